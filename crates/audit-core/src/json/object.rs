@@ -21,7 +21,7 @@ pub struct JsonObject {
 }
 
 /// Members stand inside the object, which stands inside an entry or an envelope.
-const MEMBER_DEPTH: usize = 2;
+const MEMBER_DEPTH: isize = 2;
 
 impl JsonObject {
     /// An empty object.

@@ -20,18 +20,19 @@ pub struct Json {
 impl Json {
     /// Reads JSON from a caller, including Python's `NaN` and `Infinity`.
     pub fn parse(text: &str) -> Result<Self, JsonError> {
-        Self::build(|writer| Parser::new(text, Source::Input).document(writer))
+        Self::build(0, |writer| Parser::new(text, Source::Input).document(writer))
     }
 
     /// Reads a copy of something that was stored, where an integer of any size stays a number
-    /// and nothing may need an [`Adjustment`].
+    /// and nothing may need an [`Adjustment`]. It may nest one level past the limit, as a proof
+    /// does around its entry.
     pub fn parse_stored(text: &str) -> Result<Self, JsonError> {
-        Self::build(|writer| Parser::new(text, Source::Stored).document(writer))
+        Self::build(-1, |writer| Parser::new(text, Source::Stored).document(writer))
     }
 
     /// Converts a Rust value, with the same shapes as `serde_json`.
     pub fn from_serialize<T: Serialize + ?Sized>(value: &T) -> Result<Self, JsonError> {
-        Self::build(|writer| value.serialize(writer))
+        Self::build(0, |writer| value.serialize(writer))
     }
 
     /// The canonical text.
@@ -49,8 +50,11 @@ impl Json {
         &self.adjustments
     }
 
-    fn build(write: impl FnOnce(&mut Writer) -> Result<(), JsonError>) -> Result<Self, JsonError> {
-        let mut writer = Writer::default();
+    fn build(
+        depth: isize,
+        write: impl FnOnce(&mut Writer) -> Result<(), JsonError>,
+    ) -> Result<Self, JsonError> {
+        let mut writer = Writer::inside(depth);
         write(&mut writer)?;
         Ok(Self { text: writer.out, adjustments: writer.adjustments })
     }

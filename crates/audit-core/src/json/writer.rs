@@ -10,7 +10,7 @@ pub(crate) struct Writer {
     pub(crate) adjustments: Vec<Adjustment>,
     /// The members of every object that is still open, the innermost last.
     members: Vec<Member>,
-    depth: usize,
+    depth: isize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +31,7 @@ pub(crate) struct OpenObject {
 
 impl Writer {
     /// A writer for a value that will stand inside `depth` objects or arrays.
-    pub(crate) fn inside(depth: usize) -> Self {
+    pub(crate) fn inside(depth: isize) -> Self {
         Self { depth, ..Self::default() }
     }
 
@@ -115,7 +115,7 @@ impl Writer {
     }
 
     fn descend(&mut self, bracket: char) -> Result<(), JsonError> {
-        if self.depth >= MAX_DEPTH {
+        if self.depth >= MAX_DEPTH as isize {
             return Err(JsonErrorKind::TooDeep.into());
         }
         self.depth += 1;
