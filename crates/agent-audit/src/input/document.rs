@@ -1,0 +1,294 @@
+//! Reads one JSON object of any size, a member or an array element at a time.
+
+use std::collections::HashSet;
+use std::io::{self, Read};
+use std::str;
+
+use audit_core::EventError;
+use audit_core::json::{Json, JsonError, JsonErrorKind};
+
+use super::scan::Scanner;
+use super::source::Source;
+use super::{InputError, InputErrorKind};
+
+/// Bounds the memory spent on noticing a repeated name.
+const MAX_NAME_BYTES: usize = 64 << 10;
+
+/// Pulls the parts of a strict JSON document, holding only one of them in memory.
+///
+/// Call [`enter_object`](Self::enter_object), then [`next_name`](Self::next_name) until it gives
+/// `None`. After each name call either [`value`](Self::value), or
+/// [`enter_array`](Self::enter_array) and then [`next_element`](Self::next_element) until it gives
+/// `None`. Any error is final. A name repeated in the document's own object is one; inside a value,
+/// repeated names and the exact limit on nesting are left to whatever parses that value.
+pub(crate) struct DocumentReader<R> {
+    source: Source<R>,
+    /// Whether the innermost open container has had no member or element yet.
+    first: bool,
+    names: HashSet<String>,
+    name_bytes: usize,
+}
+
+/// The text of one value: well-formed, and at most `MAX_INPUT_BYTES` long.
+#[derive(Debug)]
+pub(crate) struct ValueText<'a> {
+    /// The line where it starts, from 1.
+    pub(crate) line: u64,
+    pub(crate) text: &'a str,
+}
+
+/// Why a document cannot be read further.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum DocumentError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// `line` is where the bad value or punctuation starts.
+    #[error("{error}")]
+    Invalid { line: u64, error: InputError },
+    #[error("the document's member names are longer than the limit of {} KiB in all", MAX_NAME_BYTES >> 10)]
+    TooManyNames { line: u64 },
+}
+
+impl<R: Read> DocumentReader<R> {
+    pub(crate) fn new(reader: R) -> Self {
+        Self { source: Source::new(reader), first: true, names: HashSet::new(), name_bytes: 0 }
+    }
+
+    /// How many bytes have been taken from the reader.
+    pub(crate) fn bytes_read(&self) -> u64 {
+        self.source.bytes_read()
+    }
+
+    /// The line that reading has reached, from 1.
+    pub(crate) fn line(&self) -> u64 {
+        self.source.position().line
+    }
+
+    /// Reads the brace that opens the document.
+    pub(crate) fn enter_object(&mut self) -> Result<(), DocumentError> {
+        while self.source.skip_mark().is_none() {
+            self.source.fill()?;
+        }
+        if let Some(what) = self.source.take_unsupported() {
+            let error = InputError::new(InputErrorKind::Unsupported(what));
+            return Err(DocumentError::Invalid { line: 1, error });
+        }
+        self.expect(b'{', "expected an object")
+    }
+
+    /// The next member's name, or `None` once the object has closed with nothing after it.
+    pub(crate) fn next_name(&mut self) -> Result<Option<String>, DocumentError> {
+        if !self.has_next(b'}', "expected a comma or }")? {
+            return match self.peek()? {
+                Some(_) => Err(self.syntax("more text follows the document")),
+                None => Ok(None),
+            };
+        }
+        if self.peek()? != Some(b'"') {
+            return Err(self.syntax("expected a member name in double quotes"));
+        }
+        let name = self.new_name()?;
+        self.expect(b':', "expected a colon")?;
+        Ok(Some(name))
+    }
+
+    /// The whole value of the member just named.
+    pub(crate) fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
+        self.take(Scanner::for_document())
+    }
+
+    /// Reads the bracket that opens the value of the member just named.
+    pub(crate) fn enter_array(&mut self) -> Result<(), DocumentError> {
+        self.first = true;
+        self.expect(b'[', "expected an array")
+    }
+
+    /// The array's next element, or `None` once it has closed.
+    pub(crate) fn next_element(&mut self) -> Result<Option<ValueText<'_>>, DocumentError> {
+        if self.has_next(b']', "expected a comma or ]")? {
+            self.value().map(Some)
+        } else {
+            Ok(None)
+        }
+    }
+
+    fn new_name(&mut self) -> Result<String, DocumentError> {
+        let earlier_bytes = self.name_bytes;
+        let ValueText { line, text } = self.take(Scanner::for_name())?;
+        let name_bytes = earlier_bytes + text.len();
+        if name_bytes > MAX_NAME_BYTES {
+            return Err(DocumentError::TooManyNames { line });
+        }
+        let invalid = |error: JsonError| DocumentError::Invalid {
+            line,
+            error: InputError::new(EventError::from(error)),
+        };
+        let name = Json::parse(text).map_err(invalid)?;
+        let name = name.view().as_str().unwrap_or_default().into_owned();
+        self.name_bytes = name_bytes;
+        if !self.names.insert(name.clone()) {
+            return Err(invalid(JsonErrorKind::RepeatedName(name).into()));
+        }
+        Ok(name)
+    }
+
+    /// Reads the comma before the next part of a container, or the bracket that closes it.
+    fn has_next(&mut self, close: u8, complaint: &'static str) -> Result<bool, DocumentError> {
+        let first = std::mem::take(&mut self.first);
+        if self.peek()? == Some(close) {
+            self.source.consume(1);
+            return Ok(false);
+        }
+        if !first {
+            self.expect(b',', complaint)?;
+        }
+        Ok(true)
+    }
+
+    fn take(&mut self, mut scanner: Scanner) -> Result<ValueText<'_>, DocumentError> {
+        self.peek()?;
+        let start = self.source.position();
+        let invalid = |error| DocumentError::Invalid { line: start.line, error };
+        let length = loop {
+            let text = self.source.text();
+            match scanner.scan(text, self.source.ended()) {
+                Ok(Some(length)) => break length,
+                Ok(None) => self.source.fill()?,
+                Err(fault) => return Err(invalid(InputError::from_fault(fault, text, start))),
+            }
+        };
+        let bytes = self.source.consume(length);
+        match str::from_utf8(bytes) {
+            Ok(text) => Ok(ValueText { line: start.line, text }),
+            Err(error) => Err(invalid(InputError::not_utf8(error, bytes, start))),
+        }
+    }
+
+    fn expect(&mut self, byte: u8, complaint: &'static str) -> Result<(), DocumentError> {
+        if self.peek()? != Some(byte) {
+            return Err(self.syntax(complaint));
+        }
+        self.source.consume(1);
+        Ok(())
+    }
+
+    fn peek(&mut self) -> io::Result<Option<u8>> {
+        loop {
+            match self.source.skip_space() {
+                None if !self.source.ended() => self.source.fill()?,
+                next => return Ok(next),
+            }
+        }
+    }
+
+    fn syntax(&self, complaint: &'static str) -> DocumentError {
+        let kind = match self.source.text() {
+            [] => InputErrorKind::Incomplete,
+            _ => InputErrorKind::Syntax(complaint),
+        };
+        let error = InputError::at(kind, self.source.position());
+        DocumentError::Invalid { line: self.line(), error }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Lists the parts of a document, entering the members whose names start with `list`.
+    fn walk(input: impl Read) -> Result<Vec<String>, DocumentError> {
+        let mut document = DocumentReader::new(input);
+        let mut parts = Vec::new();
+        document.enter_object()?;
+        while let Some(name) = document.next_name()? {
+            if name.starts_with("list") {
+                document.enter_array()?;
+                while let Some(ValueText { line, text }) = document.next_element()? {
+                    parts.push(format!("{line} {text}"));
+                }
+            } else {
+                let ValueText { line, text } = document.value()?;
+                parts.push(format!("{line} {name}={text}"));
+            }
+        }
+        Ok(parts)
+    }
+
+    const DOCUMENT: &str =
+        "{\"\\u0061\":-1.5e3,\r\n\"list\" : [\r\n{\"b\":[\"]é\"]},\r\n2],\"list2\":[],\"c\":null}";
+
+    #[test]
+    fn gives_the_same_parts_in_each_encoding_wherever_a_read_ends() {
+        let marked = format!("\u{feff}{DOCUMENT}\n");
+        let utf16 = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [DOCUMENT.into(), marked.into_bytes(), utf16] {
+            for split in 0..bytes.len() {
+                let parts = walk(bytes[..split].chain(&bytes[split..])).expect("it is valid");
+                assert_eq!(parts, ["1 a=-1.5e3", "3 {\"b\":[\"]é\"]}", "4 2", "4 c=null"]);
+            }
+        }
+    }
+
+    #[test]
+    fn refuses_a_document_cut_at_any_byte() {
+        for cut in 0..DOCUMENT.len() {
+            let error = walk(&DOCUMENT.as_bytes()[..cut]).expect_err("it is cut");
+            assert!(error.to_string().contains("ends too early"), "{cut}: {error}");
+        }
+    }
+
+    #[test]
+    fn gives_the_same_verdict_on_damaged_text_in_any_pieces() {
+        for seed in 0..300 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut bytes = DOCUMENT.as_bytes().to_vec();
+            let at = rng.usize(..bytes.len());
+            bytes[at] = rng.choice(*b"{}[],:\" \n1\\\xff").expect("there are some");
+            let (head, rest) = bytes.split_at(rng.usize(..bytes.len()));
+            let (middle, tail) = rest.split_at(rng.usize(..rest.len()));
+            let whole = walk(&bytes[..]).map_err(|error| error.to_string());
+            let pieces = walk(head.chain(middle).chain(tail)).map_err(|error| error.to_string());
+            assert_eq!(pieces, whole, "seed {seed}");
+            if serde_json::from_slice::<serde_json::Value>(&bytes).is_err() {
+                assert!(whole.is_err(), "seed {seed}");
+            }
+        }
+    }
+
+    #[test]
+    fn bounds_names_and_values() {
+        let names: String = (0..20_000).map(|n| format!("\"{n}\":0,")).collect();
+        let error = walk(b"{".chain(names.as_bytes())).expect_err("there are too many");
+        assert!(error.to_string().contains("limit of 64 KiB"), "{error}");
+        let error = walk(b"{\"a\":\"".chain(io::repeat(b'x'))).expect_err("it never ends");
+        assert!(error.to_string().contains("limit of 96 MiB"), "{error}");
+    }
+
+    #[test]
+    fn is_strict() {
+        let cases: &[(&[u8], &str)] = &[
+            (b"[]", "expected an object (line 1, column 1)"),
+            (b"{,}", "expected a member name"),
+            (b"{\"a\":1,}", "expected a member name"),
+            (b"{\"a\" 1}", "expected a colon"),
+            (b"{\"a\":1\n\"b\":2}", "expected a comma or } (line 2, column 1)"),
+            (b"{\"a\":01}", "more text follows the value"),
+            (b"{\"list\":{}}", "expected an array"),
+            (b"{\"list\":[1,]}", "expected a value"),
+            (b"{\"list\":[,1]}", "expected a value"),
+            (b"{\"list\":[{} {}]}", "expected a comma or ]"),
+            (b"{\"list\":[]\"a\":1}", "expected a comma or }"),
+            (b"{\"a\":1,\"\\u0061\":2}", "the member name \"a\" is repeated"),
+            (b"{\"list\":[],\"list\":[]}", "is repeated"),
+            (b"{\"a\":[NaN]}", "expected a value"),
+            (b"{\"a\":-Infinity}", "expected a digit"),
+            (b"{}{}", "more text follows the document"),
+            (b"{\"a\":\"\xe9\"}", "not UTF-8"),
+            (b"\x1f\x8b\x08\0", "gzip"),
+        ];
+        for (input, expected) in cases {
+            let error = walk(*input).expect_err(expected).to_string();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Reads events from files and pipes. Start at [`EventReader`].
+
+mod array;
+mod decode;
+#[allow(dead_code)]
+mod document;
+mod error;
+mod reader;
+mod scan;
+mod skip;
+mod source;
+
+#[allow(unused_imports)]
+pub(crate) use document::{DocumentError, DocumentReader, ValueText};
+pub use error::{InputError, InputErrorKind};
+pub use reader::{EventReader, ReadEvent};

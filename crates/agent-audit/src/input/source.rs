@@ -1,0 +1,173 @@
+//! A window on decoded input that knows its line and column.
+
+use std::io::{self, Read};
+
+use audit_core::MAX_INPUT_BYTES;
+
+use super::decode::{Decoder, MARK};
+
+/// The most that one `read` is asked for.
+pub(super) const READ_BYTES: usize = 1 << 20;
+
+/// The most that one `read` decodes to: in UTF-16, two bytes can become a six-byte escape.
+const DECODED_BYTES: usize = 3 * READ_BYTES + 64;
+
+/// A place in the text. Both numbers count from 1, and columns count characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position {
+    pub(crate) line: u64,
+    pub(crate) column: u64,
+}
+
+impl Position {
+    /// Where `text` ends if it starts here.
+    pub(crate) fn after(mut self, mut text: &[u8]) -> Self {
+        if let Some(last) = memchr::memrchr(b'\n', text) {
+            self.line += 1 + memchr::memchr_iter(b'\n', &text[..last]).count() as u64;
+            self.column = 1;
+            text = &text[last + 1..];
+        }
+        self.column += text.iter().filter(|byte| **byte & 0xc0 != 0x80).count() as u64;
+        self
+    }
+}
+
+/// Text that has been read and not yet consumed. Only [`fill`](Self::fill) reads.
+pub(crate) struct Source<R> {
+    reader: R,
+    raw: Box<[u8]>,
+    decoder: Decoder,
+    buffer: Vec<u8>,
+    start: usize,
+    position: Position,
+    consumed: u64,
+    bytes_read: u64,
+    ended: bool,
+    unsupported: Option<&'static str>,
+}
+
+impl<R: Read> Source<R> {
+    pub(crate) fn new(reader: R) -> Self {
+        Self {
+            reader,
+            raw: vec![0; READ_BYTES].into(),
+            decoder: Decoder::default(),
+            buffer: Vec::new(),
+            start: 0,
+            position: Position { line: 1, column: 1 },
+            consumed: 0,
+            bytes_read: 0,
+            ended: false,
+            unsupported: None,
+        }
+    }
+
+    /// Reads once. An encoding that cannot be read ends the input; an error changes nothing.
+    pub(crate) fn fill(&mut self) -> io::Result<()> {
+        self.make_room();
+        let count = loop {
+            match self.reader.read(&mut self.raw) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => break result?,
+            }
+        };
+        self.bytes_read += count as u64;
+        self.unsupported = self.decoder.decode(&self.raw[..count], &mut self.buffer).err();
+        self.ended = count == 0 || self.unsupported.is_some();
+        Ok(())
+    }
+}
+
+impl<R> Source<R> {
+    pub(crate) fn text(&self) -> &[u8] {
+        &self.buffer[self.start..]
+    }
+
+    /// Where [`text`](Self::text) starts.
+    pub(crate) fn position(&self) -> Position {
+        self.position
+    }
+
+    /// How many bytes of decoded text lie before [`text`](Self::text).
+    pub(crate) fn consumed(&self) -> u64 {
+        self.consumed
+    }
+
+    pub(crate) fn bytes_read(&self) -> u64 {
+        self.bytes_read
+    }
+
+    /// Whether [`text`](Self::text) is all that is left.
+    pub(crate) fn ended(&self) -> bool {
+        self.ended
+    }
+
+    /// What the input is, if it ended for being unreadable. Told only once.
+    pub(crate) fn take_unsupported(&mut self) -> Option<&'static str> {
+        self.unsupported.take()
+    }
+
+    /// Moves past `count` bytes and returns them.
+    pub(crate) fn consume(&mut self, count: usize) -> &[u8] {
+        let text = &self.buffer[self.start..self.start + count];
+        self.position = self.position.after(text);
+        self.start += count;
+        self.consumed += count as u64;
+        text
+    }
+
+    /// Moves past white space and shows the byte after it.
+    pub(crate) fn skip_space(&mut self) -> Option<u8> {
+        let count = self.text().iter().take_while(|byte| is_space(**byte)).count();
+        self.consume(count);
+        self.text().first().copied()
+    }
+
+    /// Moves past white space and byte-order marks, and shows the byte after them.
+    pub(crate) fn next_token(&mut self) -> Option<u8> {
+        loop {
+            let byte = self.skip_space()?;
+            if byte != MARK[0] || !self.skip_mark()? {
+                return Some(byte);
+            }
+        }
+    }
+
+    /// Moves past a byte-order mark, which takes no column, and says whether one was next.
+    /// `None` if more input is needed to tell.
+    pub(crate) fn skip_mark(&mut self) -> Option<bool> {
+        if self.text().starts_with(MARK) {
+            self.consume(MARK.len());
+            self.position.column -= 1;
+            return Some(true);
+        }
+        (self.ended || !MARK.starts_with(self.text())).then_some(false)
+    }
+
+    /// Gives back the memory that a large value took, once it has been consumed.
+    pub(crate) fn shrink(&mut self) {
+        if self.buffer.capacity() > 4 * DECODED_BYTES && self.text().len() <= DECODED_BYTES {
+            self.buffer = self.text().to_vec();
+            self.start = 0;
+        }
+    }
+
+    fn make_room(&mut self) {
+        if self.start > 0 {
+            self.shrink();
+            self.buffer.drain(..self.start);
+            self.start = 0;
+        }
+        // Left to itself the buffer would double past the longest value that is ever held.
+        let length = self.buffer.len();
+        if length > READ_BYTES && self.buffer.capacity() - length < DECODED_BYTES {
+            let headroom = length.min(MAX_INPUT_BYTES.saturating_sub(length));
+            self.buffer.reserve_exact(headroom + DECODED_BYTES);
+        }
+    }
+}
+
+/// JSON's white space, of which decoding has already removed CR.
+pub(super) fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b'\n')
+}

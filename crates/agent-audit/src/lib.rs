@@ -1,0 +1,3 @@
+//! A durable, provable audit trail for AI agents.
+
+pub mod input;
