@@ -9,6 +9,7 @@ mod reader;
 mod scan;
 mod skip;
 mod source;
+mod squeeze;
 
 #[allow(unused_imports)]
 pub(crate) use document::{DocumentError, DocumentReader, ValueText};

@@ -3,12 +3,13 @@
 use std::io::{self, Read};
 use std::{fmt, mem, str};
 
-use audit_core::{AuditEvent, EventError};
+use audit_core::{AuditEvent, EventError, MAX_BODY_BYTES};
 
 use super::array::{Array, Token};
 use super::scan::Scanner;
 use super::skip::{Skip, Stop};
 use super::source::{Position, READ_BYTES, Source};
+use super::squeeze::squeeze;
 use super::{InputError, InputErrorKind};
 
 /// Keeps a batch small when its events, or errors, take far more memory than their text.
@@ -186,7 +187,11 @@ impl<R: Read> EventReader<R> {
         let (text, start) = (self.source.text(), self.source.position());
         match scanner.scan(text, self.source.ended()) {
             Ok(Some(length)) => {
-                let result = parse(self.source.consume(length), start);
+                let result = if length > MAX_BODY_BYTES {
+                    parse_long(self.source.take(length), start)
+                } else {
+                    parse(self.source.consume(length), start)
+                };
                 batch.push(ReadEvent { line: start.line, result });
             }
             Ok(None) => {
@@ -240,6 +245,14 @@ fn parse(bytes: &[u8], start: Position) -> Result<AuditEvent, InputError> {
     }
     let text = str::from_utf8(bytes).map_err(|error| InputError::not_utf8(error, bytes, start))?;
     AuditEvent::from_json(text).map_err(InputError::new)
+}
+
+fn parse_long(mut bytes: Vec<u8>, start: Position) -> Result<AuditEvent, InputError> {
+    // Bad UTF-8 is the one fault left that has a position, which squeezing would move.
+    if str::from_utf8(&bytes).is_ok() {
+        squeeze(&mut bytes);
+    }
+    parse(&bytes, start)
 }
 
 fn unclosed(array: Array) -> ReadEvent {

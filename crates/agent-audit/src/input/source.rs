@@ -1,6 +1,7 @@
 //! A window on decoded input that knows its line and column.
 
 use std::io::{self, Read};
+use std::mem;
 
 use audit_core::MAX_INPUT_BYTES;
 
@@ -114,6 +115,15 @@ impl<R> Source<R> {
         self.start += count;
         self.consumed += count as u64;
         text
+    }
+
+    /// Like [`consume`](Self::consume), but hands over the buffer, which spares a long copy.
+    pub(crate) fn take(&mut self, count: usize) -> Vec<u8> {
+        self.consume(count);
+        let rest = self.buffer.split_off(self.start);
+        let mut taken = mem::replace(&mut self.buffer, rest);
+        taken.drain(..mem::take(&mut self.start) - count);
+        taken
     }
 
     /// Moves past white space and shows the byte after it.

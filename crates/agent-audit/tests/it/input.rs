@@ -193,6 +193,18 @@ fn refuses_sizes_past_the_limits() {
     assert_reads(growing.as_bytes(), &[too_large, "2 b"]);
 }
 
+#[test]
+fn a_very_long_text_gives_the_same_event_as_a_short_one() {
+    let members = r#", "x y": [" \u0041\u0020\u0022\u005c\\u0041\" \u000a\u00e9\ud83d\u0041", 1]}"#;
+    let read = |padding: usize| {
+        let text = expand(&format!("<a> <b|{}{members}<c>", " ".repeat(padding)));
+        let read = read_all(text.as_bytes());
+        assert_eq!(read.iter().map(describe).collect::<Vec<_>>(), ["1 a", "1 b", "1 c"]);
+        format!("{read:?}")
+    };
+    assert_eq!(read(MAX_BODY_BYTES), read(0));
+}
+
 /// At these sizes, work that grew with the square of the input would not finish.
 #[test]
 fn gets_through_hostile_input_a_byte_at_a_time() {
