@@ -1,0 +1,116 @@
+//! Keeps each crate usable without the ones above it, and the default build light.
+
+use crate::workspace::Workspace;
+use crate::{Result, require_none};
+
+/// Each crate, and those of ours that it may use. Its tests may use any.
+const MAY_USE: &[(&str, &[&str])] = &[
+    ("audit-core", &[]),
+    ("audit-merkle", &["audit-core"]),
+    ("audit-store", &["audit-core", "audit-merkle"]),
+    ("governance-events", &["audit-core"]),
+    ("audit-sinks", &["audit-core", "governance-events"]),
+    (
+        "agent-audit",
+        &["audit-core", "audit-merkle", "audit-store", "governance-events", "audit-sinks"],
+    ),
+    ("audit-collector", &["agent-audit"]),
+    ("agent-audit-cli", &["agent-audit", "audit-collector"]),
+];
+
+/// With their default features, these pull in nothing from [`HEAVY`].
+const LIGHT: &[&str] =
+    &["audit-core", "audit-merkle", "audit-sinks", "governance-events", "agent-audit"];
+
+/// A name here also stands for its family, such as `tokio-util` and `clap_builder`.
+const HEAVY: &[(&str, &[&str])] = &[
+    ("an async runtime", &["tokio", "async-std", "smol"]),
+    ("TLS", &["rustls", "native-tls", "openssl", "boring", "ring", "aws-lc"]),
+    ("an HTTP client", &["hyper", "reqwest", "ureq", "curl", "isahc", "attohttpc", "minreq"]),
+    ("a command-line parser", &["clap"]),
+    ("a C compiler", &["cc", "cmake", "bindgen"]),
+];
+
+pub fn check(workspace: &Workspace) -> Result {
+    require_none("the layering is broken (xtask/src/layering.rs)", violations(workspace)?)?;
+    println!("The layering holds.");
+    Ok(())
+}
+
+fn violations(workspace: &Workspace) -> Result<Vec<String>> {
+    let crates = workspace.crates()?;
+    let mut found = Vec::new();
+    for name in crates.iter().map(|member| member.name.as_str()) {
+        let Some((_, allowed)) = MAY_USE.iter().find(|(known, _)| *known == name) else {
+            found.push(format!("{name} has no row in the table of what may use what"));
+            continue;
+        };
+        for used in workspace.dependencies(name, "--all-features --target all --depth 1")? {
+            if crates.iter().any(|ours| ours.name == used) && !allowed.contains(&used.as_str()) {
+                found.push(format!("{name} may not use {used}"));
+            }
+        }
+        if LIGHT.contains(&name) {
+            for used in workspace.dependencies(name, "")? {
+                found.extend(burden(&used).map(|burden| {
+                    format!("{name} pulls in {used} ({burden}) by default; put it behind a feature")
+                }));
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn burden(package: &str) -> Option<&'static str> {
+    let is_family = |head: &&str| {
+        package.strip_prefix(head).is_some_and(|r| r.is_empty() || r.starts_with(['-', '_']))
+    };
+    HEAVY.iter().find(|(_, heads)| heads.iter().any(is_family)).map(|(burden, _)| *burden)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::violations;
+    use crate::workspace::fixture;
+
+    fn violations_of(crates: &[(&str, &str)]) -> Vec<String> {
+        let (_folder, workspace) = fixture(crates);
+        violations(&workspace).unwrap()
+    }
+
+    #[test]
+    fn an_unknown_crate_is_refused() {
+        let found = violations_of(&[("crates/audit-core", ""), ("crates/extras", "")]);
+        assert_eq!(found, ["extras has no row in the table of what may use what"]);
+    }
+
+    #[test]
+    fn a_forbidden_use_is_found_even_behind_a_feature() {
+        let sinks = "[dependencies]
+            audit-core.path = '../audit-core'
+            audit-merkle = { path = '../audit-merkle', optional = true }";
+        let found = violations_of(&[
+            ("crates/audit-core", ""),
+            ("crates/audit-merkle", ""),
+            ("crates/audit-sinks", sinks),
+        ]);
+        assert_eq!(found, ["audit-sinks may not use audit-merkle"]);
+    }
+
+    #[test]
+    fn a_heavy_package_is_found_at_any_depth_unless_it_is_optional() {
+        let core = "[dependencies]
+            ccm.path = '../../outside/ccm'
+            tokio = { path = '../../outside/tokio', optional = true }";
+        let found = violations_of(&[
+            ("crates/audit-core", core),
+            ("outside/ccm", "[build-dependencies]\ncc.path = '../cc'"),
+            ("outside/cc", ""),
+            ("outside/tokio", ""),
+        ]);
+        assert_eq!(
+            found,
+            ["audit-core pulls in cc (a C compiler) by default; put it behind a feature"]
+        );
+    }
+}

@@ -1,0 +1,110 @@
+//! The formatters and linters of every language that git tracks here.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::process::Command;
+
+use crate::workspace::{Workspace, output, run};
+use crate::{Result, require_none};
+
+pub fn check(workspace: &Workspace) -> Result {
+    let listing = output(&mut workspace.command("git", "ls-files -z"))?;
+    let tracked = listing.split('\0').filter(|file| workspace.path(file).is_file());
+    let ending = |end: &str| tracked.clone().filter(|file| file.ends_with(end)).collect::<Vec<_>>();
+    let scripts: Vec<_> = tracked.clone().filter(|file| is_shell(&workspace.path(file))).collect();
+
+    let outcomes = [
+        rust(workspace),
+        python(workspace, &ending(".py")),
+        go(workspace, &ending(".go")),
+        vec![run_on(&mut workspace.command("shellcheck", ""), &scripts)],
+    ];
+    require_none("some linters object", outcomes.into_iter().flatten().filter_map(Result::err))?;
+    println!("Every linter is content.");
+    Ok(())
+}
+
+fn rust(workspace: &Workspace) -> Vec<Result> {
+    // The same packages and features as in the tests, so that macros and build scripts are shared.
+    let clippy = "clippy --workspace --all-features --all-targets --keep-going -- --deny warnings";
+    let doc = "doc --workspace --all-features --lib --no-deps --keep-going";
+    vec![
+        run(&mut workspace.cargo("fmt --all --check")),
+        run(&mut workspace.cargo(clippy)),
+        run(workspace.cargo(doc).env("RUSTDOCFLAGS", "--deny warnings")),
+        run(&mut from_pypi(workspace, "cargo-deny", "check bans licenses sources")),
+    ]
+}
+
+fn python(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
+    let mut outcomes = vec![
+        run_on(&mut from_pypi(workspace, "ruff", "check --no-cache"), files),
+        run_on(&mut from_pypi(workspace, "ruff", "format --check --no-cache"), files),
+    ];
+    // To mypy, files of one name in two folders would be one module defined twice.
+    for files in by_folder(files) {
+        let mut mypy = from_pypi(workspace, "mypy", "--strict --cache-dir target/mypy");
+        outcomes.push(run_on(&mut mypy, &files));
+    }
+    outcomes
+}
+
+fn go(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
+    let mut outcomes = Vec::new();
+    for files in by_folder(files) {
+        // gofmt succeeds whether or not it would change something.
+        let listed = output(workspace.command("gofmt", "-l").args(&files));
+        outcomes.push(listed.and_then(|listed| {
+            require_none("gofmt would change", listed.lines().map(String::from))
+        }));
+        // Debian's packages of Go libraries, so that nothing is downloaded.
+        let debian = [("GO111MODULE", "off"), ("GOPATH", "/usr/share/gocode")];
+        outcomes.push(run_on(workspace.command("go", "vet").envs(debian), &files));
+    }
+    outcomes
+}
+
+/// A tool from `.ci/requirements.txt`: the one beside the tests' Python, else the one on the path.
+fn from_pypi(workspace: &Workspace, tool: &str, words: &str) -> Command {
+    let beside = Some(workspace.python().with_file_name(tool)).filter(|path| path.exists());
+    workspace.command(beside.unwrap_or_else(|| tool.into()), words)
+}
+
+fn run_on(command: &mut Command, files: &[&str]) -> Result {
+    if files.is_empty() { Ok(()) } else { run(command.args(files)) }
+}
+
+fn by_folder<'a>(files: &[&'a str]) -> impl Iterator<Item = Vec<&'a str>> {
+    let mut folders = BTreeMap::<_, Vec<_>>::new();
+    for &file in files {
+        folders.entry(Path::new(file).parent()).or_default().push(file);
+    }
+    folders.into_values()
+}
+
+fn is_shell(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(80).read_to_end(&mut start));
+    path.extension().is_some_and(|extension| extension == "sh")
+        || (read.is_ok() && names_a_shell(&String::from_utf8_lossy(&start)))
+}
+
+fn names_a_shell(start: &str) -> bool {
+    let shebang = start.lines().next().and_then(|line| line.strip_prefix("#!"));
+    shebang.is_some_and(|line| line.split(['/', ' ']).any(|word| matches!(word, "sh" | "bash")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::names_a_shell;
+
+    #[test]
+    fn a_script_is_known_by_its_first_line() {
+        assert!(names_a_shell("#!/usr/bin/env bash\n"));
+        assert!(names_a_shell("#!/bin/sh -e\n"));
+        assert!(!names_a_shell("#!/usr/bin/env python3\n# not bash\n"));
+        assert!(!names_a_shell("Run it with bash"));
+    }
+}

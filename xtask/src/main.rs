@@ -1,0 +1,63 @@
+//! The tests and checks of this workspace, run as `cargo xtask`.
+
+mod features;
+mod layering;
+mod lint;
+mod test;
+mod workspace;
+
+use std::process::ExitCode;
+
+use workspace::Workspace;
+
+/// An error is only ever shown, so it is its message.
+type Result<T = ()> = std::result::Result<T, String>;
+
+const USAGE: &str = "\
+Usage: cargo xtask TASK
+
+  test           Run the tests that need only Rust, and list those left out
+  test --peers   Also run those that need outside vectors, Go or Python
+  layering       Check which crate uses which, and that default features stay light
+  features       Check that each crate builds with no feature, and with each alone
+  lint           Run the formatters and linters of every language in the repository
+
+Variables:
+  AGENT_AUDIT_SHARED   The folder of outside vectors and samples [default: ../shared]
+  AGENT_AUDIT_PYTHON   A Python with .ci/requirements.txt [default: .venv/bin/python]
+
+.ci/run installs what the tasks need, and runs them all.";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> =
+        std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    let workspace = Workspace::at(concat!(env!("CARGO_MANIFEST_DIR"), "/.."));
+    let done = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["test"] => test::without_peers(&workspace),
+        ["test", "--peers"] => test::with_peers(&workspace),
+        ["layering"] => layering::check(&workspace),
+        ["features"] => features::check(&workspace),
+        ["lint"] => lint::check(&workspace),
+        ["help"] | [.., "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    done.map_or_else(
+        |message| {
+            eprintln!("\nerror: {message}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// Fails with every one of `problems`, so that one run shows all there is to mend.
+fn require_none(heading: &str, problems: impl IntoIterator<Item = String>) -> Result {
+    let list: String = problems.into_iter().map(|problem| format!("\n  {problem}")).collect();
+    if list.is_empty() { Ok(()) } else { Err(format!("{heading}:{list}")) }
+}

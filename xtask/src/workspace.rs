@@ -1,0 +1,141 @@
+//! What cargo knows of the workspace, and how to run commands in it.
+
+use std::env;
+use std::ffi::OsStr;
+use std::path::{self, Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+
+use crate::Result;
+
+pub struct Workspace {
+    root: PathBuf,
+}
+
+/// A member of the workspace that lies under `crates/`.
+pub struct Crate {
+    pub name: String,
+    pub features: Vec<String>,
+}
+
+impl Workspace {
+    pub fn at(root: impl AsRef<Path>) -> Self {
+        let root = root.as_ref();
+        Self { root: root.canonicalize().unwrap_or_else(|_| root.to_owned()) }
+    }
+
+    pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
+        self.root.join(relative)
+    }
+
+    /// The path in `variable`, else `default` from the root. It is made absolute because tests
+    /// run in their own crate's folder; links stay, because a virtual environment's Python is one.
+    pub fn path_from(&self, variable: &str, default: &str) -> PathBuf {
+        let given = env::var_os(variable).and_then(|given| path::absolute(given).ok());
+        given.unwrap_or_else(|| self.path(default))
+    }
+
+    pub fn python(&self) -> PathBuf {
+        self.path_from("AGENT_AUDIT_PYTHON", ".venv/bin/python")
+    }
+
+    pub fn command(&self, program: impl AsRef<OsStr>, words: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(&self.root).args(words.split_whitespace());
+        // `cargo run` sets these for xtask itself. A build script that watches them would be run
+        // again at every switch between xtask and plain cargo.
+        for (name, _) in env::vars_os() {
+            let text = name.to_string_lossy();
+            if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+                command.env_remove(name);
+            }
+        }
+        command
+    }
+
+    pub fn cargo(&self, words: &str) -> Command {
+        self.command(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()), words)
+    }
+
+    pub fn crates(&self) -> Result<Vec<Crate>> {
+        let mut tree = self.cargo("tree --workspace --all-features --depth 0 --format {p}|{f}");
+        let folder = format!("crates{}", path::MAIN_SEPARATOR);
+        let folder = self.path(folder).display().to_string();
+        let read = |line: &str| {
+            let (package, features) = line.rsplit_once('|').filter(|(p, _)| p.contains(&folder))?;
+            let features = features.split(',').filter(|name| !name.is_empty());
+            Some(Crate {
+                name: first_word(package),
+                features: features.map(String::from).collect(),
+            })
+        };
+        let crates: Vec<_> = output(&mut tree)?.lines().filter_map(read).collect();
+        if crates.is_empty() {
+            Err(format!("cargo lists no crate in {folder}"))
+        } else {
+            Ok(crates)
+        }
+    }
+
+    /// The packages that a user of `name` has to build, narrowed by flags of `cargo tree`.
+    pub fn dependencies(&self, name: &str, flags: &str) -> Result<Vec<String>> {
+        let words = format!("tree --package {name} --edges normal,build --prefix none {flags}");
+        let mut names: Vec<_> =
+            output(&mut self.cargo(&words))?.lines().skip(1).map(first_word).collect();
+        names.sort();
+        names.dedup();
+        Ok(names)
+    }
+}
+
+/// Shows `command`, and runs it.
+pub fn run(command: &mut Command) -> Result {
+    eprintln!("$ {}", describe(command));
+    let status = command.status().map_err(|error| cannot_run(command, &error))?;
+    require_success(command, status)
+}
+
+/// What `command` prints.
+pub fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(Stdio::inherit()).output();
+    let output = output.map_err(|error| cannot_run(command, &error))?;
+    require_success(command, output.status)?;
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+pub fn require_success(command: &Command, status: ExitStatus) -> Result {
+    if status.success() { Ok(()) } else { Err(format!("`{}` failed", describe(command))) }
+}
+
+pub fn cannot_run(command: &Command, error: &std::io::Error) -> String {
+    format!("cannot run {}: {error}; see .ci/run for what to install", program(command))
+}
+
+fn describe(command: &Command) -> String {
+    command.get_args().fold(program(command), |line, word| format!("{line} {}", word.display()))
+}
+
+fn program(command: &Command) -> String {
+    Path::new(command.get_program()).file_name().unwrap_or_default().display().to_string()
+}
+
+fn first_word(line: &str) -> String {
+    line.split(' ').next().unwrap_or_default().to_owned()
+}
+
+/// A workspace of empty crates, each given as its folder and the end of its manifest.
+#[cfg(test)]
+pub fn fixture(crates: &[(&str, &str)]) -> (tempfile::TempDir, Workspace) {
+    let folder = tempfile::tempdir().unwrap();
+    let root = folder.path();
+    let members = "[workspace]\nresolver = '3'\nmembers = ['crates/*']\nexclude = ['outside']";
+    std::fs::write(root.join("Cargo.toml"), members).unwrap();
+    for (path, rest) in crates {
+        let name = path.rsplit('/').next().unwrap();
+        let manifest = format!("[package]\nname = '{name}'\nedition = '2024'\n{rest}");
+        std::fs::create_dir_all(root.join(path).join("src")).unwrap();
+        std::fs::write(root.join(path).join("Cargo.toml"), manifest).unwrap();
+        std::fs::write(root.join(path).join("src/lib.rs"), "").unwrap();
+    }
+    let workspace = Workspace::at(root);
+    (folder, workspace)
+}
