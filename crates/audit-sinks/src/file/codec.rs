@@ -1,0 +1,254 @@
+//! One line of a file, from an entry and back.
+//!
+//! A line is the toolkit's, plus two things that protect the fields its hash leaves out:
+//! - the *seal*, a second HMAC. Its input is a JSON object and a signature's is 64 hex digits, so
+//!   one can never stand in for the other;
+//! - the *marker*, a hash of those fields under `data`, where the toolkit's signature covers it.
+//!   Without it, whoever removed the fields and the seal would leave a sound toolkit line.
+
+use std::fmt::Write;
+
+use audit_core::{AuditEntry, Field, Hash, Printable, RESERVED_DATA_KEY};
+
+use super::SignedAuditEntry;
+use super::members::{CONTENT, LEFT_OUT, Member, OURS, SEALED, Values};
+use super::secret::Secret;
+use crate::python::{self, Document, KeyOrder, SyntaxError};
+
+/// Buffers that are used again for every line.
+#[derive(Debug, Default)]
+pub(super) struct Codec {
+    document: Document,
+    payload: String,
+    /// The line last decoded.
+    pub(super) entry: SignedAuditEntry,
+}
+
+/// Why a line is no entry.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Malformed {
+    #[error("it is not UTF-8")]
+    Encoding,
+    #[error(transparent)]
+    Syntax(#[from] SyntaxError),
+    #[error("its member {} is repeated", .0.name())]
+    Repeated(Member),
+    #[error("its member {} is missing or is not {}", .0.name(), .1)]
+    Type(Member, &'static str),
+    #[error("it is longer than the limit of {} MiB", super::MAX_LINE_BYTES >> 20)]
+    TooLong,
+}
+
+impl Malformed {
+    /// Whether a crash could have left `line`, which ends a file and has no LF. A file of some
+    /// other kind must not be taken for one torn line.
+    pub(super) fn is_torn(&self, line: &[u8], follows_entry: bool) -> bool {
+        let is_unfinished = match self {
+            // A file can grow before its new blocks are written, and those read as zeros.
+            Self::Syntax(SyntaxError::Surplus(at)) => line.get(*at) == Some(&0),
+            Self::Syntax(_) | Self::Encoding => true,
+            _ => false,
+        };
+        is_unfinished && (follows_entry || matches!(line.first(), Some(b'{' | 0)))
+    }
+}
+
+/// What a line shows when looked at alone.
+#[derive(Debug, Default)]
+pub(super) struct Findings {
+    /// What was changed, if anything was.
+    pub(super) edit: Option<String>,
+    pub(super) bad_signature: bool,
+    /// Whether either HMAC holds, which shows the secret to be the right one.
+    pub(super) confirms_secret: bool,
+    pub(super) has_unknown_member: bool,
+}
+
+impl Codec {
+    /// Appends the line for `entry`, with its LF, and returns its `content_hash`.
+    pub(super) fn encode(
+        &mut self,
+        entry: &AuditEntry,
+        previous: Option<Hash>,
+        secret: &Secret,
+        out: &mut String,
+    ) -> Result<Hash, SyntaxError> {
+        let Self { document, payload, entry: SignedAuditEntry { values, .. } } = self;
+        copy_fields(entry, values);
+        if let Some(previous) = previous {
+            values.set_hash(Member::PreviousHash, previous);
+        }
+        let original = entry.data().get(RESERVED_DATA_KEY);
+        if original.is_some() || LEFT_OUT.iter().any(|member| values.has(*member)) {
+            let fields_hash = Hash::of(values.payload(LEFT_OUT, payload));
+            payload.clear();
+            payload.push('{');
+            for (name, value) in entry.data().members().filter(|m| m.0 != RESERVED_DATA_KEY) {
+                python::write_string(payload, &name);
+                payload.extend([":", value.text(), ","]);
+            }
+            let id = values.get(Member::EntryId);
+            payload.extend(["\"", RESERVED_DATA_KEY, "\":", MARKER_ID, id, MARKER_HASH]);
+            payload.extend([&fields_hash.to_string(), "\""]);
+            payload.extend(original.into_iter().flat_map(|kept| [MARKER_ORIGINAL, kept.text()]));
+            payload.push_str("}}");
+            document.read(payload, KeyOrder::Text)?;
+        } else {
+            document.read(entry.data().text(), KeyOrder::Text)?;
+        }
+        values.set(Member::Data, |out| out.push_str(document.text()));
+
+        let content_hash = Hash::of(values.payload(CONTENT, payload));
+        values.set_hash(Member::ContentHash, content_hash);
+        values.set_hash(Member::Signature, secret.sign(&content_hash.to_hex()));
+        values.set_hash(Member::Seal, secret.sign(values.payload(SEALED, payload)));
+        let is_written = |member: &Member| values.has(*member) || !OURS.contains(member);
+        values.write(Member::ALL.iter().copied().filter(is_written), out);
+        out.push('\n');
+        Ok(content_hash)
+    }
+
+    /// Reads `line` into `self.entry`, and checks all but its place in the chain.
+    pub(super) fn decode(
+        &mut self,
+        line: &[u8],
+        secret: Option<&Secret>,
+    ) -> Result<Findings, Malformed> {
+        let unknown = self.split(line)?;
+        let content_holds = self.content_holds()?;
+        let fields_hash = self.take_marker()?;
+        let Self { payload, entry: SignedAuditEntry { values, .. }, .. } = self;
+        let carries = |member, mac: Hash| {
+            values.hash(member).is_some_and(|carried| carried.constant_time_eq(&mac))
+        };
+        let signed = values.inside(Member::ContentHash).unwrap_or_default().as_bytes();
+        let signature_holds = secret.map(|secret| carries(Member::Signature, secret.sign(signed)));
+        let is_sealed = values.has(Member::Seal);
+        let seal_holds = secret
+            .filter(|_| is_sealed)
+            .map(|secret| carries(Member::Seal, secret.sign(values.payload(SEALED, payload))));
+
+        let edit = if !content_holds {
+            Some("its content does not match its content_hash".to_owned())
+        } else if fields_hash
+            .is_some_and(|hash| hash != Hash::of(values.payload(LEFT_OUT, payload)))
+        {
+            Some(format!("one of {} was changed, added or removed", list(LEFT_OUT)))
+        } else if !is_sealed && (fields_hash.is_some() || OURS.iter().any(|m| values.has(*m))) {
+            Some("its seal was removed, or a member was added that needs one".to_owned())
+        } else if seal_holds == Some(false) && signature_holds == Some(true) {
+            Some(format!("its seal does not hold, which covers {}", list(SEALED)))
+        } else {
+            let added = unknown.as_deref().filter(|_| is_sealed);
+            added.map(|name| format!("the member \"{name}\" was added"))
+        };
+        Ok(Findings {
+            edit,
+            bad_signature: content_holds && signature_holds == Some(false),
+            confirms_secret: signature_holds == Some(true) || seal_holds == Some(true),
+            has_unknown_member: unknown.is_some(),
+        })
+    }
+
+    /// Takes the line apart, and returns the name of a member that is not known, if it has one.
+    fn split(&mut self, line: &[u8]) -> Result<Option<String>, Malformed> {
+        let line = str::from_utf8(line).map_err(|_| Malformed::Encoding)?;
+        self.document.read(line, KeyOrder::AsRead)?;
+        let SignedAuditEntry { values, source, .. } = &mut self.entry;
+        source.clear();
+        source.push_str(line);
+        values.clear();
+        let mut unknown = None;
+        for (name, value) in self.document.members() {
+            match Member::from_name(name) {
+                Some(member) if values.is_set(member) => return Err(Malformed::Repeated(member)),
+                Some(member) => values.set(member, |out| out.push_str(value)),
+                None => unknown = unknown.or_else(|| Some(Printable::excerpt(name).to_string())),
+            }
+        }
+        Member::ALL.iter().try_for_each(|&member| match member.complaint(values.get(member)) {
+            Some(expected) => Err(Malformed::Type(member, expected)),
+            None => Ok(()),
+        })?;
+        Ok(unknown)
+    }
+
+    /// As written, `data` is in the order that was hashed, whatever type its keys had in Python.
+    /// The other orders are for a copy that some tool has reordered.
+    fn content_holds(&mut self) -> Result<bool, SyntaxError> {
+        let values = &mut self.entry.values;
+        let carried = values.hash(Member::ContentHash);
+        for order in [KeyOrder::AsRead, KeyOrder::Text, KeyOrder::Numeric] {
+            if order != KeyOrder::AsRead {
+                self.document.read(values.get(Member::Data), order)?;
+                values.set(Member::Data, |out| out.push_str(self.document.text()));
+            }
+            if carried == Some(Hash::of(values.payload(CONTENT, &mut self.payload))) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Puts `data` back as it was before its marker was added, and returns the marker's hash.
+    fn take_marker(&mut self) -> Result<Option<Hash>, SyntaxError> {
+        let values = &mut self.entry.values;
+        if !values.get(Member::Data).contains(RESERVED_DATA_KEY) {
+            return Ok(None);
+        }
+        self.document.read(values.get(Member::Data), KeyOrder::AsRead)?;
+        let marker = self.document.members().find(|(name, _)| *name == RESERVED_DATA_KEY);
+        let Some((fields_hash, original)) =
+            marker.and_then(|(_, marker)| read_marker(marker, values.get(Member::EntryId)))
+        else {
+            return Ok(None);
+        };
+        values.set(Member::Data, |out| {
+            out.push('{');
+            let mut separator = "";
+            for (name, value) in self.document.members() {
+                if let Some(value) = if name == RESERVED_DATA_KEY { original } else { Some(value) }
+                {
+                    out.extend([separator, "\"", name, "\": ", value]);
+                    separator = ", ";
+                }
+            }
+            out.push('}');
+        });
+        Ok(Some(fields_hash))
+    }
+}
+
+// A marker names its entry, so that one which reaches the toolkit inside some other entry's data
+// raises no alarm. It wraps whatever the entry already had under the reserved key.
+const MARKER_ID: &str = "{\"entry_id\": ";
+const MARKER_HASH: &str = ", \"fields_hash\": \"";
+const MARKER_ORIGINAL: &str = ", \"original\": ";
+
+fn read_marker<'a>(marker: &'a str, entry_id: &str) -> Option<(Hash, Option<&'a str>)> {
+    let rest = marker.strip_prefix(MARKER_ID)?.strip_prefix(entry_id)?.strip_prefix(MARKER_HASH)?;
+    let (hash, rest) = rest.strip_suffix('}')?.split_once('"')?;
+    let original = if rest.is_empty() { None } else { Some(rest.strip_prefix(MARKER_ORIGINAL)?) };
+    Some((hash.parse().ok()?, original))
+}
+
+fn copy_fields(entry: &AuditEntry, values: &mut Values) {
+    values.clear();
+    for &field in Field::ALL {
+        if let (Some(member), Some(text)) = (Member::from_name(field.name()), entry.get(field)) {
+            values.set(member, |out| match field.is_time().then(|| text.parse()) {
+                Some(Ok(time)) => python::write_time(out, time),
+                _ => python::write_string(out, text),
+            });
+        }
+    }
+    values.set(Member::Timestamp, |out| python::write_time(out, entry.timestamp()));
+    values.set_hash(Member::EntryHash, entry.entry_hash());
+    // Writing to a string cannot fail.
+    values.set(Member::EntryId, |out| _ = write!(out, "\"{}\"", entry.entry_id()));
+    values.set(Member::Sequence, |out| _ = write!(out, "{}", entry.sequence()));
+}
+
+fn list(members: &[Member]) -> String {
+    members.iter().map(|member| member.name()).collect::<Vec<_>>().join(", ")
+}

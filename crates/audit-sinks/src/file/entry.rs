@@ -1,0 +1,95 @@
+use std::borrow::Cow;
+use std::fmt;
+
+use audit_core::json::{Json, JsonError};
+use audit_core::{Field, Hash, ParseError, Printable, Timestamp};
+
+use super::members::{Member, Values};
+use crate::python::read_string;
+
+/// One line of a file, written by [`FileAuditSink`](super::FileAuditSink) or by the toolkit.
+///
+/// In its text, half a surrogate pair reads as U+FFFD.
+#[derive(Clone, Default)]
+pub struct SignedAuditEntry {
+    pub(super) values: Values,
+    pub(super) source: String,
+    pub(super) line: u64,
+}
+
+impl SignedAuditEntry {
+    /// The entry's id. The toolkit allows any text here.
+    pub fn entry_id(&self) -> Cow<'_, str> {
+        self.text(Member::EntryId).unwrap_or_default()
+    }
+
+    /// When it was recorded.
+    pub fn timestamp(&self) -> Result<Timestamp, ParseError> {
+        self.text(Member::Timestamp).unwrap_or_default().parse()
+    }
+
+    /// Reads any text field. Times are spelled as in the file.
+    pub fn get(&self, field: Field) -> Option<Cow<'_, str>> {
+        self.text(Member::from_name(field.name())?)
+    }
+
+    /// The entry's own `data`, without what the sink added to it.
+    ///
+    /// The toolkit can write values that canonical JSON lacks, such as `NaN`. What became of them
+    /// is in [`Json::adjustments`].
+    pub fn data(&self) -> Result<Json, JsonError> {
+        let text = self.values.get(Member::Data);
+        if self.is_sealed() { Json::parse_stored(text) } else { Json::parse(text) }
+    }
+
+    /// The line's link in its file's chain.
+    pub fn content_hash(&self) -> Option<Hash> {
+        self.values.hash(Member::ContentHash)
+    }
+
+    /// The `content_hash` of the line before it. The first line of a file has none.
+    pub fn previous_hash(&self) -> Option<Hash> {
+        self.values.hash(Member::PreviousHash)
+    }
+
+    /// The HMAC of `content_hash`.
+    pub fn signature(&self) -> Option<Hash> {
+        self.values.hash(Member::Signature)
+    }
+
+    /// Whether a second HMAC protects the fields that `content_hash` leaves out. The toolkit's
+    /// lines have none, and anyone can change their three environment fields.
+    pub fn is_sealed(&self) -> bool {
+        self.values.has(Member::Seal)
+    }
+
+    /// The entry's hash in the log that it was copied from. Only a sealed line has it.
+    pub fn entry_hash(&self) -> Option<Hash> {
+        self.values.hash(Member::EntryHash)
+    }
+
+    /// Its position in that log. Only a sealed line has it.
+    pub fn sequence(&self) -> Option<u64> {
+        self.values.get(Member::Sequence).parse().ok()
+    }
+
+    /// Which line of its file this is, from 1.
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// The line as it stands in the file, without its line end.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    fn text(&self, member: Member) -> Option<Cow<'_, str>> {
+        read_string(self.values.get(member))
+    }
+}
+
+impl fmt::Debug for SignedAuditEntry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "SignedAuditEntry({})", Printable::new(&self.source))
+    }
+}

@@ -1,0 +1,25 @@
+//! Python's JSON dialect, which the toolkit's hashes are taken over. Format 1 never comes here.
+//!
+//! *Python form* is what `json.dumps` prints: `", "` and `": "` as separators, only printable
+//! ASCII, floats as `repr` spells them, integers of any length, bare `NaN` and `Infinity`.
+//! A [`Document`] respells any JSON in that form without building a tree, so nothing is lost
+//! that Rust's types cannot hold, such as half a surrogate pair.
+
+mod document;
+mod number;
+mod string;
+
+use audit_core::Timestamp;
+
+pub(crate) use document::{Document, KeyOrder, SyntaxError};
+pub(crate) use string::{read_string, write_string};
+
+/// Appends `time` in quotes, as `datetime.isoformat` spells it.
+pub(crate) fn write_time(out: &mut String, time: Timestamp) {
+    let text = time.to_string();
+    let local = text.strip_suffix(".000000Z").unwrap_or(text.trim_end_matches('Z'));
+    out.extend(["\"", local, "+00:00\""]);
+}
+
+#[cfg(test)]
+mod tests;
