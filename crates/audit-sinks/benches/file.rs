@@ -1,12 +1,15 @@
 //! Writes a signed file, then compares verifying it with only hashing its bytes.
 
+use std::fs;
 use std::hint::black_box;
+use std::path::Path;
 use std::time::Instant;
 
 use audit_core::{
     AuditEvent, AuditSink, Draft, EntryId, Environment, Hash, Link, SinkError, Timestamp,
 };
 use audit_sinks::{FileAuditSink, HashChainVerifier};
+use tempfile::TempDir;
 
 const LINES: u64 = 200_000;
 const BATCH: u64 = 1000;
@@ -16,11 +19,15 @@ fn main() -> Result<(), SinkError> {
         .resource("crm/contacts/42")
         .with("query", "open tickets")
         .with("evaluation_ms", 0.395);
-    measure("plain", plain.clone())?;
-    measure("with an approver", plain.approver_did("did:web:example.com:ops"))
+    measure("with an approver", plain.clone().approver_did("did:web:example.com:ops"))?;
+    let folder = measure("plain", plain)?;
+    let path = folder.path().join("audit.jsonl");
+    remove_seals(&path)?;
+    println!("plain, as the toolkit writes it:");
+    measure_verifying(&path)
 }
 
-fn measure(name: &str, event: AuditEvent) -> Result<(), SinkError> {
+fn measure(name: &str, event: AuditEvent) -> Result<TempDir, SinkError> {
     let folder = tempfile::tempdir()?;
     let sink = FileAuditSink::open(folder.path().join("audit.jsonl"), "secret")?;
     let draft = Draft::new(event, &Environment::default())?;
@@ -28,16 +35,30 @@ fn measure(name: &str, event: AuditEvent) -> Result<(), SinkError> {
     let batch = (0..BATCH).map(seal).collect::<Result<Vec<_>, _>>()?;
 
     let writing = seconds(|| (0..LINES / BATCH).try_for_each(|_| sink.write_batch(&batch)))?;
-    let verifying = seconds(|| Ok(HashChainVerifier::new("secret").verify_file(sink.path())?))?;
-    let bytes = std::fs::read(sink.path())?;
+    println!("{name}: {:.0} lines written a second", LINES as f64 / writing);
+    measure_verifying(sink.path())?;
+    Ok(folder)
+}
+
+fn measure_verifying(path: &Path) -> Result<(), SinkError> {
+    let verifying = seconds(|| Ok(HashChainVerifier::new("secret").verify_file(path)?))?;
+    let bytes = fs::read(path)?;
     let hashing = seconds(|| Ok(Hash::of(&bytes)))?;
-    println!(
-        "{name}: {:.0} lines written a second, {:.0} verified ({:.1} times as long as SHA-256)",
-        LINES as f64 / writing,
-        LINES as f64 / verifying,
-        verifying / hashing,
-    );
+    let (rate, ratio) = (LINES as f64 / verifying, verifying / hashing);
+    println!("  {rate:.0} verified a second, {ratio:.1} times as long as SHA-256 of the file");
     Ok(())
+}
+
+/// Leaves plain entries as the toolkit writes them.
+fn remove_seals(path: &Path) -> Result<(), SinkError> {
+    let is_ours = |member: &str| {
+        ["\"agent_audit_seal\"", "\"entry_hash\"", "\"sequence\""]
+            .iter()
+            .any(|name| member.starts_with(name))
+    };
+    let text = fs::read_to_string(path)?;
+    let kept: Vec<_> = text.split(", ").filter(|member| !is_ours(member)).collect();
+    Ok(fs::write(path, kept.join(", "))?)
 }
 
 fn seconds<T>(work: impl FnOnce() -> Result<T, SinkError>) -> Result<f64, SinkError> {

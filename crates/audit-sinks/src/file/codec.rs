@@ -155,14 +155,13 @@ impl Codec {
         let line = str::from_utf8(line).map_err(|_| Malformed::Encoding)?;
         self.document.read(line, KeyOrder::AsRead)?;
         let SignedAuditEntry { values, source, .. } = &mut self.entry;
-        source.clear();
-        source.push_str(line);
-        values.clear();
+        line.clone_into(source);
+        values.reset(self.document.text());
         let mut unknown = None;
-        for (name, value) in self.document.members() {
+        for (name, span) in self.document.spans() {
             match Member::from_name(name) {
                 Some(member) if values.is_set(member) => return Err(Malformed::Repeated(member)),
-                Some(member) => values.set(member, |out| out.push_str(value)),
+                Some(member) => values.point(member, span),
                 None => unknown = unknown.or_else(|| Some(Printable::excerpt(name).to_string())),
             }
         }
@@ -233,7 +232,7 @@ fn read_marker<'a>(marker: &'a str, entry_id: &str) -> Option<(Hash, Option<&'a 
 }
 
 fn copy_fields(entry: &AuditEntry, values: &mut Values) {
-    values.clear();
+    values.reset("");
     for &field in Field::ALL {
         if let (Some(member), Some(text)) = (Member::from_name(field.name()), entry.get(field)) {
             values.set(member, |out| match field.is_time().then(|| text.parse()) {

@@ -20,6 +20,13 @@ macro_rules! members {
                 }
             }
 
+            /// What stands before the value, unless it is an object's first.
+            fn opening(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!(", \"", $name, "\": "),)*
+                }
+            }
+
             pub(super) fn from_name(name: &str) -> Option<Self> {
                 match name {
                     $($name => Some(Self::$variant),)*
@@ -122,9 +129,14 @@ pub(super) struct Values {
 }
 
 impl Values {
-    pub(super) fn clear(&mut self) {
-        self.text.clear();
+    /// Starts afresh with no values, and with `text` for [`point`](Self::point) to refer to.
+    pub(super) fn reset(&mut self, text: &str) {
+        text.clone_into(&mut self.text);
         self.spans.fill(0..0);
+    }
+
+    pub(super) fn point(&mut self, member: Member, span: Range<usize>) {
+        self.spans[member as usize] = span;
     }
 
     pub(super) fn set(&mut self, member: Member, write: impl FnOnce(&mut String)) {
@@ -142,6 +154,7 @@ impl Values {
         !self.spans[member as usize].is_empty()
     }
 
+    #[inline]
     pub(super) fn get(&self, member: Member) -> &str {
         let value = &self.text[self.spans[member as usize].clone()];
         if value.is_empty() { member.default_value() } else { value }
@@ -160,17 +173,17 @@ impl Values {
         self.inside(member)?.parse().ok()
     }
 
-    /// Appends an object of `members`, of which there is at least one.
+    /// Appends an object of `members`.
     pub(super) fn write(&self, members: impl IntoIterator<Item = Member>, out: &mut String) {
         out.push('{');
-        for member in members {
-            out.push('"');
-            out.push_str(member.name());
-            out.push_str("\": ");
+        for (index, member) in members.into_iter().enumerate() {
+            out.push_str(if index == 0 {
+                &member.opening()[", ".len()..]
+            } else {
+                member.opening()
+            });
             out.push_str(self.get(member));
-            out.push_str(", ");
         }
-        out.truncate(out.len() - ", ".len());
         out.push('}');
     }
 

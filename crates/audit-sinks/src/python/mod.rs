@@ -7,6 +7,7 @@
 
 mod document;
 mod number;
+mod reader;
 mod string;
 
 use audit_core::Timestamp;
