@@ -61,12 +61,13 @@ impl CloudEvent {
     }
 
     /// Sets an attribute, whose name should be lowercase letters and digits, and not `data`.
-    /// Control characters, which CloudEvents forbids in a value, are percent-encoded.
+    /// Control characters and noncharacters, which CloudEvents forbids, are percent-encoded.
     #[must_use]
     pub fn with_attribute(mut self, name: &'static str, value: &str) -> Self {
         let mut allowed = String::with_capacity(value.len());
         for c in value.chars() {
-            if c.is_control() {
+            let is_noncharacter = matches!(c, '\u{fdd0}'..='\u{fdef}') || c as u16 >= 0xfffe;
+            if c.is_control() || is_noncharacter {
                 let mut bytes = [0; 4];
                 let encoded = utf8_percent_encode(c.encode_utf8(&mut bytes), NON_ALPHANUMERIC);
                 let _infallible = write!(allowed, "{encoded}");

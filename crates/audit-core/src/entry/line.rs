@@ -1,8 +1,10 @@
 //! An entry as a line of a log, and as JSON from anywhere else.
 
+use serde::Deserialize;
+
 use super::{AuditEntry, body};
 use crate::json::string::write_quoted;
-use crate::json::{Json, JsonError, JsonErrorKind, JsonView};
+use crate::json::{Json, JsonError, JsonErrorKind};
 use crate::{FORMAT_VERSION, Hash, MAX_BODY_BYTES, MAX_INPUT_BYTES};
 
 pub(super) const HASH_OPENING: &str = ",\"entry_hash\":\"";
@@ -54,6 +56,12 @@ impl StoredLine {
         if let Some(exact) = Self::parse_as_written(line) {
             return Ok(exact);
         }
+        // A later format may spell its body in another way, so its bytes are hashed as they are.
+        if let Some(parts) = Parts::split_at_suffix(line).filter(Parts::hash_holds)
+            && let Some(newer) = parts.newer_format()
+        {
+            return Err(newer);
+        }
         let not_utf8 = || JsonError::from(JsonErrorKind::Syntax("it is not UTF-8"));
         let parts = Parts::split(str::from_utf8(line).map_err(|_| not_utf8())?)?;
         if !parts.hash_holds() {
@@ -80,20 +88,10 @@ impl StoredLine {
 
     /// The fast path: the suffix has a fixed length, so the stored bytes are hashed as they are.
     fn parse_as_written(line: &[u8]) -> Option<Self> {
-        let (open_body, suffix) = line.split_last_chunk::<SUFFIX_LENGTH>()?;
-        let (entry_hash, rest) = suffix.strip_prefix(HASH_OPENING.as_bytes())?.split_at(64);
-        let (signature, rest) = rest.strip_prefix(SIGNATURE_OPENING.as_bytes())?.split_at(64);
-        if rest != CLOSING.as_bytes() || open_body.len() >= MAX_BODY_BYTES {
-            return None;
-        }
-        let body = [str::from_utf8(open_body).ok()?, "}"].concat();
-        let entry = body::read(body, Hash::from_hex(entry_hash)?).ok()?;
-        let signature = Hash::from_hex(signature)?;
-        (entry.compute_hash() == entry.entry_hash).then_some(Self {
-            entry,
-            signature,
-            reserialised: false,
-        })
+        let parts = Parts::split_at_suffix(line)
+            .filter(|parts| parts.body.len() <= MAX_BODY_BYTES && parts.hash_holds())?;
+        let entry = body::read(parts.body, parts.entry_hash).ok()?;
+        Some(Self { entry, signature: parts.signature?, reserialised: false })
     }
 }
 
@@ -127,6 +125,21 @@ struct Parts {
 }
 
 impl Parts {
+    #[inline]
+    fn split_at_suffix(line: &[u8]) -> Option<Self> {
+        let (open_body, suffix) = line.split_last_chunk::<SUFFIX_LENGTH>()?;
+        let (entry_hash, rest) = suffix.strip_prefix(HASH_OPENING.as_bytes())?.split_at(64);
+        let (signature, rest) = rest.strip_prefix(SIGNATURE_OPENING.as_bytes())?.split_at(64);
+        if rest != CLOSING.as_bytes() || line.len() > MAX_INPUT_BYTES {
+            return None;
+        }
+        Some(Self {
+            body: [str::from_utf8(open_body).ok()?, "}"].concat(),
+            entry_hash: Hash::from_hex(entry_hash)?,
+            signature: Some(Hash::from_hex(signature)?),
+        })
+    }
+
     fn split(text: &str) -> Result<Self, EntryError> {
         if text.len() > MAX_INPUT_BYTES {
             return Err(too_large());
@@ -153,14 +166,21 @@ impl Parts {
         Hash::of_leaf(self.body.as_bytes()) == self.entry_hash
     }
 
+    /// The error for a body that claims a later format, of which we assume only that it is JSON.
+    fn newer_format(&self) -> Option<EntryError> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format_version: u64,
+        }
+        let version = serde_json::from_str::<Versioned>(&self.body).ok()?.format_version;
+        let Self { entry_hash, signature, .. } = *self;
+        let newer = EntryError::NewerFormat { version, entry_hash, signature };
+        (version > FORMAT_VERSION.into()).then_some(newer)
+    }
+
     fn into_entry(self) -> Result<AuditEntry, EntryError> {
-        let version = JsonView(&self.body).get("format_version").and_then(JsonView::as_u64);
-        if let Some(version) = version.filter(|version| *version > FORMAT_VERSION.into()) {
-            let Self { entry_hash, signature, .. } = self;
-            return Err(match self.hash_holds() {
-                true => EntryError::NewerFormat { version, entry_hash, signature },
-                false => EntryError::Edited,
-            });
+        if let Some(newer) = self.newer_format() {
+            return Err(if self.hash_holds() { newer } else { EntryError::Edited });
         }
         if self.body.len() > MAX_BODY_BYTES {
             return Err(too_large());

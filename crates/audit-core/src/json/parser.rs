@@ -129,7 +129,8 @@ impl<'a> Parser<'a> {
 
     fn escape(&mut self) -> Result<char, JsonError> {
         let Some(unit) = self.code_unit_at(self.at) else {
-            self.at += 1;
+            self.skip_cut_escape();
+            self.take_word("\\");
             let c = self.byte().and_then(short_unescape);
             let c = c.ok_or_else(|| self.syntax("a backslash starts no known escape"))?;
             self.at += 1;
@@ -142,11 +143,27 @@ impl<'a> Parser<'a> {
                 self.at += 6 * (c.len_utf16() - 1);
                 Ok(c)
             }
-            _ if self.source == Source::Stored => Err(self.syntax("half a surrogate pair")),
+            _ if self.source == Source::Stored => {
+                self.skip_cut_escape();
+                Err(self.syntax("half a surrogate pair"))
+            }
             _ => {
                 self.replaced_surrogate = true;
                 Ok(char::REPLACEMENT_CHARACTER)
             }
+        }
+    }
+
+    /// Goes to the end if all that is left is the start of a `\u` escape, so that the error says
+    /// the text is cut rather than wrong.
+    fn skip_cut_escape(&mut self) {
+        let is_cut = match &self.text.as_bytes()[self.at..] {
+            [b'\\'] => true,
+            [b'\\', b'u', hex @ ..] => hex.len() < 4 && hex.iter().all(u8::is_ascii_hexdigit),
+            _ => false,
+        };
+        if is_cut {
+            self.at = self.text.len();
         }
     }
 
@@ -156,7 +173,8 @@ impl<'a> Parser<'a> {
     }
 
     fn scalar(&mut self, writer: &mut Writer) -> Result<(), JsonError> {
-        if let [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..] = self.text.as_bytes()[self.at..] {
+        let rest = &self.text.as_bytes()[self.at..];
+        if let [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..] = rest {
             return self.number(writer);
         }
         if let Some(word) = ["null", "true", "false"].into_iter().find(|w| self.take_word(w)) {
@@ -170,6 +188,11 @@ impl<'a> Parser<'a> {
                 writer.float(number);
                 return Ok(());
             }
+        }
+        let words = ["null", "true", "false", "NaN", "Infinity", "-Infinity"];
+        if words.iter().any(|word| word.len() > rest.len() && word.as_bytes().starts_with(rest)) {
+            // A word that was cut is incomplete rather than wrong.
+            self.at = self.text.len();
         }
         Err(self.syntax("expected a value"))
     }
