@@ -115,7 +115,7 @@ impl UnverifiedCheckpoint {
         }
         let text = decode_text(bytes).map_err(malformed)?;
         let tidied = Note::parse(tidy(&text));
-        let (note, without_blank_lines) = match Note::parse(text.into_owned()) {
+        let (note, without_blank_lines) = match Note::parse(format!("{}\n", text.trim())) {
             Ok(note) => (note.clone(), tidied.ok().filter(|other| *other != note).map(Box::new)),
             Err(_) => (tidied?, None),
         };

@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 
 const SECRET_PREFIX: &str = "PRIVATE+KEY+";
 const ED25519: u8 = 1;
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// Why a key cannot be read or made. It never quotes a key.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -59,7 +60,12 @@ impl VerifierKey {
     }
 
     fn new(origin: &str, key: ed25519_dalek::VerifyingKey) -> Result<Self, KeyError> {
-        if !is_valid_name(origin) {
+        // Checked first, because the error for a bad origin quotes it.
+        if origin.contains(SECRET_PREFIX) {
+            return Err(KeyError::SecretGiven);
+        }
+        // A checkpoint starts with its origin, and readers drop a mark that starts a file.
+        if !is_valid_name(origin) || origin.starts_with(BYTE_ORDER_MARK) {
             return Err(KeyError::BadOrigin(origin.to_owned()));
         }
         let [a, b, c, d, ..] =
@@ -89,7 +95,7 @@ impl FromStr for VerifierKey {
         if text.contains(SECRET_PREFIX) {
             return Err(KeyError::SecretGiven);
         }
-        let (origin, id, bytes) = split(text.trim())?;
+        let (origin, id, bytes) = split(trim(text))?;
         let key = ed25519_dalek::VerifyingKey::from_bytes(&bytes)
             .map_err(|_| KeyError::Malformed("it is no Ed25519 public key"))?;
         Self::new(origin, key)?.with_id(id)
@@ -168,7 +174,7 @@ impl FromStr for SigningKey {
     type Err = KeyError;
 
     fn from_str(text: &str) -> Result<Self, KeyError> {
-        let text = text.trim().strip_prefix(SECRET_PREFIX).ok_or(KeyError::NotSecret)?;
+        let text = trim(text).strip_prefix(SECRET_PREFIX).ok_or(KeyError::NotSecret)?;
         let (origin, id, seed) = split(text)?;
         let key = Self::from_seed(origin, &seed)?;
         key.verifier.clone().with_id(id)?;
@@ -227,6 +233,11 @@ pub(crate) fn random() -> Result<Zeroizing<[u8; 32]>, KeyError> {
 
 fn encode(key: &[u8; 32]) -> Zeroizing<String> {
     Zeroizing::new(BASE64.encode(Zeroizing::new([&[ED25519], &key[..]].concat())))
+}
+
+/// Drops what an editor may have put around a key.
+fn trim(text: &str) -> &str {
+    text.trim_start_matches(BYTE_ORDER_MARK).trim()
 }
 
 /// Splits at the first two plus signs only, because base64 may hold more.
