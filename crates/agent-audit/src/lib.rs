@@ -1,3 +1,52 @@
-//! A durable, provable audit trail for AI agents.
+//! A durable, provable audit trail for AI agents: what did this agent do, and who authorised it?
+//!
+//! ```
+//! use agent_audit::{AuditEvent, AuditLog, EventType, Outcome, Query};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("audit");
+//! let log = AuditLog::open(path)?;
+//! let entry = log.log(
+//!     AuditEvent::new(EventType::ToolInvocation, "did:web:example.com:crm", "delete_contact")
+//!         .resource("crm/contacts/42")
+//!         .approver_did("did:web:example.com:ops"),
+//! )?; // on disk when this returns
+//!
+//! assert!(log.query(Query::new().outcome(Outcome::Denied))?.is_empty());
+//! let proof = log.get_proof(entry.entry_id())?.expect("it was just logged");
+//! proof.verify(&log.verifier_key()?)?;
+//! log.verify_integrity()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`] |
+//! | `tokio` | `AsyncAuditLog` |
 
 pub mod input;
+mod log;
+
+pub use audit_core::{
+    Adjustment, AuditEntry, AuditEvent, AuditSink, CloudEvent, EntryError, EntryId, Environment,
+    EventError, EventType, FORMAT_VERSION, Field, Hash, MAX_BODY_BYTES, MAX_DEPTH, MAX_INPUT_BYTES,
+    Outcome, ParseError, Printable, SinkError, SinkIntegrity, Timestamp, arguments_hash,
+    decode_text, json,
+};
+pub use audit_merkle::{
+    AuditChain, ChainError, Checkpoint, CheckpointError, ConsistencyProof, InclusionProof,
+    KeyError, Proof, ProofError, Side, SigningKey, Step, UnverifiedCheckpoint, VerifierKey,
+};
+pub use audit_sinks as sinks;
+pub use audit_store::{
+    DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
+    Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification, read_small_file,
+};
+#[cfg(feature = "tokio")]
+pub use log::AsyncAuditLog;
+pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
+
+/// A panic in a caller's sink or handler must not stop the audit trail.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

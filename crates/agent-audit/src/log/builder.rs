@@ -1,0 +1,245 @@
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use audit_store::{Reader, Secret, Writer, WriterBuilder};
+
+use super::{Listeners, Shared};
+use crate::{
+    AuditLog, AuditSink, DirectoryStore, Environment, Error, ErrorKind, MemoryStore, Notice,
+    NoticeKind, Result, SigningKey, Store, VerifierKey, lock,
+};
+
+/// Settings for an [`AuditLog`], and the ways to open one. With no place set, it is in memory.
+///
+/// ```
+/// use agent_audit::AuditLog;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let (path, key_path) = (folder.path().join("audit"), folder.path().join("keys/audit"));
+/// let log = AuditLog::builder()
+///     .directory(path)
+///     .key_file(key_path)
+///     .on_notice(|notice| eprintln!("audit: {notice}"))
+///     .open()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Default)]
+#[must_use]
+pub struct AuditLogBuilder {
+    directory: Option<DirectoryStore>,
+    store: Option<Arc<dyn Store>>,
+    segment_size: Option<u64>,
+    secret: Option<Secret>,
+    find_secret: bool,
+    verifier_key: Option<VerifierKey>,
+    origin: Option<String>,
+    environment: Option<Environment>,
+    without_index: bool,
+    listeners: Listeners,
+}
+
+impl AuditLogBuilder {
+    /// Keeps the log in a folder.
+    pub fn directory(self, path: impl AsRef<Path>) -> Self {
+        Self { directory: Some(DirectoryStore::new(path)), store: None, ..self }
+    }
+
+    /// Keeps the log in any store. To write, also name a key or its file.
+    pub fn store(self, store: impl Store) -> Self {
+        Self { store: Some(Arc::new(store)), directory: None, ..self }
+    }
+
+    /// In a folder, begins a new segment before one would grow past `bytes`.
+    pub fn segment_size(self, bytes: u64) -> Self {
+        Self { segment_size: Some(bytes), ..self }
+    }
+
+    /// Where the secret key is, or is to be made.
+    pub fn key_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { secret: Some(Secret::File(path.into())), ..self }
+    }
+
+    /// Signs with a key that you keep yourself. Only [`create`](Self::create) then makes a log in
+    /// a store that you name, because nothing else shows that the key has never had one.
+    pub fn signing_key(self, key: SigningKey) -> Self {
+        Self { secret: Some(Secret::Key(key)), ..self }
+    }
+
+    /// Lets a read-only handle use the secret key if it is in its usual place and can be read.
+    pub fn use_secret_if_present(self) -> Self {
+        Self { find_secret: true, ..self }
+    }
+
+    /// Holds the log to this public key, and not to the one that it carries.
+    pub fn verifier_key(self, key: VerifierKey) -> Self {
+        Self { verifier_key: Some(key), ..self }
+    }
+
+    /// The name of the log, if a key is made for it now. The default is unique.
+    pub fn origin(self, origin: impl Into<String>) -> Self {
+        Self { origin: Some(origin.into()), ..self }
+    }
+
+    /// The fields that are added to events. By default they are read from the process, once.
+    pub fn environment(self, environment: Environment) -> Self {
+        Self { environment: Some(environment), ..self }
+    }
+
+    /// Has queries read the whole log, so that a forged index cannot hide a match.
+    pub fn without_index(self) -> Self {
+        Self { without_index: true, ..self }
+    }
+
+    /// Attaches a sink, which gets a copy of each entry that this handle adds.
+    pub fn sink(self, sink: impl AuditSink + 'static) -> Self {
+        lock(&self.listeners.sinks).push(Box::new(sink));
+        self
+    }
+
+    /// Takes the notices, which otherwise go to `tracing`. It must not call the log.
+    pub fn on_notice(mut self, handler: impl Fn(&Notice) + Send + Sync + 'static) -> Self {
+        self.listeners.on_notice = Some(Box::new(handler));
+        self
+    }
+
+    /// Hears how many entries of how many have been read, now and then during long work.
+    pub fn on_progress(mut self, handler: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
+        self.listeners.on_progress = Some(Box::new(handler));
+        self
+    }
+
+    /// Opens the log for writing, or makes it and its key if neither exists.
+    pub fn open(self) -> Result<AuditLog> {
+        match self.directory.is_none() && self.store.is_none() {
+            true => self.create(),
+            false => self.for_writing(WriterBuilder::open_or_create),
+        }
+    }
+
+    /// Opens a log that exists, for writing.
+    pub fn open_existing(self) -> Result<AuditLog> {
+        self.for_writing(WriterBuilder::open)
+    }
+
+    /// Makes a log that does not exist.
+    pub fn create(self) -> Result<AuditLog> {
+        self.for_writing(WriterBuilder::create)
+    }
+
+    /// Makes a log whose first entry names the checkpoint of `old` and what is wrong with it: the
+    /// way on from damage that [`repair`](Self::repair) cannot mend. `old` is only read.
+    pub fn create_after(self, old: &AuditLog) -> Result<AuditLog> {
+        self.for_writing(|writer| writer.create_after(&old.0.reader))
+    }
+
+    /// Opens a log after reading all of it. A bad tail that no checkpoint covers is set aside and
+    /// recorded, and the index is made anew. Damage under the checkpoint is an error.
+    pub fn repair(self) -> Result<AuditLog> {
+        self.for_writing(WriterBuilder::repair)
+    }
+
+    /// Opens the log for reading. A damaged one opens too, so that it can be verified.
+    pub fn open_read_only(mut self) -> Result<AuditLog> {
+        let mut reader = Reader::shared(self.resolve_store());
+        let listeners = &self.listeners;
+        let secret = match (&self.secret, self.usual_secret()) {
+            (Some(named @ Secret::File(path)), _) => {
+                let absent = format!("there is no secret key at {}", path.display());
+                Some(named.load(listeners)?.ok_or(Error::new(ErrorKind::InvalidInput, absent))?)
+            }
+            (Some(named), _) => named.load(listeners)?,
+            (None, Some(usual)) if self.find_secret => {
+                usual.load(listeners).unwrap_or_else(|error| {
+                    // An auditor is not meant to be able to read it.
+                    if error.kind() != ErrorKind::Io {
+                        listeners.tell(NoticeKind::Secret, format_args!("not using {error}"));
+                    }
+                    None
+                })
+            }
+            (None, _) => None,
+        };
+        if let Some(key) = secret {
+            reader = reader.secret(key);
+        }
+        let listeners = Arc::new(std::mem::take(&mut self.listeners));
+        let log = self.finish(None, reader.observer(listeners.clone()), listeners);
+        match log.0.reader.key() {
+            Err(error) if error.kind() != ErrorKind::Damaged => Err(error),
+            _ => Ok(log),
+        }
+    }
+
+    fn for_writing(
+        mut self,
+        open: impl FnOnce(WriterBuilder) -> Result<Writer>,
+    ) -> Result<AuditLog> {
+        let invalid = |message: &dyn fmt::Display| Error::new(ErrorKind::InvalidInput, message);
+        let secret = match self.secret.clone().or_else(|| self.usual_secret()) {
+            Some(secret) => secret,
+            None if self.store.is_some() => return Err(invalid(&"name the log's secret key file")),
+            None => {
+                let origin = self.origin.as_deref();
+                let made = origin.map_or_else(SigningKey::generate_unique, SigningKey::generate);
+                Secret::Key(made.map_err(|error| invalid(&error))?)
+            }
+        };
+        if let (Some(directory), Secret::File(path)) = (&self.directory, &secret)
+            && directory.contains(path)
+        {
+            return Err(invalid(&"the secret key must lie outside the log, which auditors get"));
+        }
+        let listeners = Arc::new(std::mem::take(&mut self.listeners));
+        let mut writer =
+            WriterBuilder::new(self.resolve_store(), secret).observer(listeners.clone());
+        if let Some(origin) = &self.origin {
+            writer = writer.origin(origin);
+        }
+        let writer = open(writer)?;
+        if self.verifier_key.as_ref().is_some_and(|pinned| pinned != writer.verifier_key()) {
+            return Err(invalid(&"the verifier key that was given is not this log's"));
+        }
+        let reader = writer.reader();
+        Ok(self.finish(Some(writer), reader, listeners))
+    }
+
+    fn usual_secret(&self) -> Option<Secret> {
+        self.directory.as_ref().map(|directory| Secret::File(directory.key_file()))
+    }
+
+    fn resolve_store(&self) -> Arc<dyn Store> {
+        let size = self.segment_size.unwrap_or(DirectoryStore::DEFAULT_SEGMENT_SIZE);
+        match (&self.directory, &self.store) {
+            (Some(directory), _) => Arc::new(directory.clone().segment_size(size)),
+            (None, Some(store)) => store.clone(),
+            (None, None) => Arc::new(MemoryStore::new()),
+        }
+    }
+
+    fn finish(
+        self,
+        writer: Option<Writer>,
+        mut reader: Reader,
+        listeners: Arc<Listeners>,
+    ) -> AuditLog {
+        if let Some(key) = self.verifier_key {
+            reader = reader.verifier_key(key);
+        }
+        if self.without_index {
+            reader = reader.without_index();
+        }
+        let environment = self.environment.unwrap_or_else(Environment::from_process);
+        super::AuditLog(Arc::new(Shared { writer, reader, environment, listeners }))
+    }
+}
+
+impl fmt::Debug for AuditLogBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("AuditLogBuilder");
+        shown
+            .field("directory", &self.directory)
+            .field("store", &self.store)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,216 @@
+//! [`AuditLog`]: writing is here, and reading in `read`.
+
+#[cfg(feature = "tokio")]
+mod asynchronous;
+mod builder;
+mod listeners;
+mod read;
+mod record;
+mod stats;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use audit_core::Draft;
+use audit_store::{Outcomes, Reader, Writer};
+
+#[cfg(feature = "tokio")]
+pub use asynchronous::AsyncAuditLog;
+pub use builder::AuditLogBuilder;
+use listeners::Listeners;
+pub use record::{Recorded, Recording};
+pub use stats::Stats;
+
+use crate::{
+    AuditEntry, AuditEvent, Checkpoint, Environment, Error, ErrorKind, NoticeKind, Receipt, Result,
+    SinkIntegrity,
+};
+
+/// A tamper-evident log. Clones are cheap, and callers who arrive together share one sync.
+///
+/// Any number of handles and processes may write to the same log. A signed checkpoint covers each
+/// entry within a second. Dropping the last clone closes the log; call [`close`](Self::close) to
+/// see whether that worked.
+///
+/// # When an attached sink fails
+///
+/// The entry is already durable, so [`log`](Self::log) still returns it: an error would invite a
+/// retry that records the event twice. The failure is a [`Notice`](crate::Notice) at once, is
+/// counted in [`stats`](Self::stats), and makes the next [`flush`](Self::flush) or
+/// [`close`](Self::close) fail with [`ErrorKind::Sink`]. Other sinks are not affected.
+#[derive(Clone)]
+pub struct AuditLog(Arc<Shared>);
+
+struct Shared {
+    writer: Option<Writer>,
+    reader: Reader,
+    environment: Environment,
+    listeners: Arc<Listeners>,
+}
+
+impl AuditLog {
+    /// Opens the log in the folder `path`, or makes it. Its secret key is beside the folder, with
+    /// `.key` after the name.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().directory(path).open()
+    }
+
+    /// Opens a log for reading, which takes no secret and no write access.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().directory(path).open_read_only()
+    }
+
+    /// A log that lasts as long as its handles, for tests and development.
+    pub fn in_memory() -> Result<Self> {
+        Self::builder().open()
+    }
+
+    /// For sinks, another store, another place for the key, and the rarer ways to open a log.
+    pub fn builder() -> AuditLogBuilder {
+        AuditLogBuilder::default()
+    }
+
+    /// Records an event, and returns its entry once that is durable.
+    ///
+    /// If the event has an `entry_id` that the log already holds, the same event gets the first
+    /// entry back, and a different one an [`ErrorKind::Conflict`].
+    pub fn log(&self, event: AuditEvent) -> Result<AuditEntry> {
+        only_entry(self.log_batch([event])?)
+    }
+
+    /// Records events in order with one sync. One that is refused costs only itself; the outer
+    /// error means that none has a receipt.
+    pub fn log_batch(
+        &self,
+        events: impl IntoIterator<Item = AuditEvent>,
+    ) -> Result<Vec<Result<Receipt>>> {
+        let writer = self.writer()?;
+        let (drafts, refusals) = Refusals::split(events.into_iter().map(|event| self.draft(event)));
+        Ok(self.settle(refusals, writer.append(drafts)?))
+    }
+
+    /// Queues an event without waiting for the disk, so **a crash can lose it**. It is durable,
+    /// and visible to queries, a moment later and at the latest after [`flush`](Self::flush).
+    ///
+    /// It blocks only while several megabytes are queued. A later failure is a notice, is counted
+    /// in [`stats`](Self::stats), and is returned by the next flush.
+    pub fn log_unsynced(&self, event: AuditEvent) -> Result<()> {
+        let writer = self.writer()?;
+        let draft = self.draft(event).inspect_err(|_| self.0.listeners.counts.refused.add(1))?;
+        writer.wait_for_room();
+        writer.submit_unsynced(vec![draft]);
+        Ok(())
+    }
+
+    /// Makes every event durable, signs a checkpoint over them all, and flushes the sinks.
+    pub fn flush(&self) -> Result<Checkpoint> {
+        let (signed, sinks) = (self.writer()?.flush(), self.0.listeners.flush_sinks());
+        signed.and_then(|checkpoint| sinks.map(|()| checkpoint))
+    }
+
+    /// Flushes, closes the sinks, and ends writing for every clone. Reading goes on working.
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+
+    /// Has each attached sink check its own copy. The verdicts are in the order of attaching.
+    pub fn verify_sinks(&self) -> Vec<Result<SinkIntegrity>> {
+        self.0.listeners.verify_sinks()
+    }
+
+    /// What this handle and its clones have done since the log was opened.
+    pub fn stats(&self) -> Stats {
+        self.0.listeners.counts.read(self.0.writer.as_ref().map_or(0, Writer::lost))
+    }
+
+    /// Where the log is, as a user would name it.
+    pub fn location(&self) -> String {
+        self.0.reader.location()
+    }
+
+    pub(crate) fn writer(&self) -> Result<&Writer> {
+        let read_only = || format!("{} was opened only for reading", self.location());
+        self.0.writer.as_ref().ok_or_else(|| Error::new(ErrorKind::NotWritable, read_only()))
+    }
+
+    fn draft(&self, event: AuditEvent) -> Result<Draft> {
+        let draft = Draft::new(event, &self.0.environment)?;
+        let adjustments = draft.event().adjustments();
+        self.0.listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
+        adjustments.iter().for_each(|change| self.0.listeners.tell(NoticeKind::Adjusted, change));
+        Ok(draft)
+    }
+
+    /// Puts the store's outcomes back among the events that never reached it, and counts them.
+    fn settle(&self, refusals: Refusals, stored: Outcomes) -> Outcomes {
+        let outcomes = refusals.merge(stored);
+        let counts = &self.0.listeners.counts;
+        for outcome in &outcomes {
+            match outcome {
+                Ok(receipt) if receipt.is_new() => {}
+                Ok(_) => counts.repeated.add(1),
+                Err(_) => counts.refused.add(1),
+            }
+        }
+        outcomes
+    }
+}
+
+/// The events of a batch that were refused before the store saw them, by position.
+#[derive(Default)]
+struct Refusals(Vec<(usize, Error)>);
+
+impl Refusals {
+    fn split(checked: impl Iterator<Item = Result<Draft>>) -> (Vec<Draft>, Self) {
+        let (mut drafts, mut refused) = (Vec::with_capacity(checked.size_hint().0), Vec::new());
+        for (position, draft) in checked.enumerate() {
+            match draft {
+                Ok(draft) => drafts.push(draft),
+                Err(error) => refused.push((position, error)),
+            }
+        }
+        (drafts, Self(refused))
+    }
+
+    fn merge(self, stored: Outcomes) -> Outcomes {
+        if self.0.is_empty() {
+            return stored;
+        }
+        let (mut stored, mut all) = (stored.into_iter(), Vec::new());
+        for (position, error) in self.0 {
+            all.extend(stored.by_ref().take(position - all.len()));
+            all.push(Err(error));
+        }
+        all.extend(stored);
+        all
+    }
+}
+
+fn only_entry(mut outcomes: Outcomes) -> Result<AuditEntry> {
+    let none = || Err(Error::new(ErrorKind::Io, "the store gave no answer"));
+    outcomes.pop().unwrap_or_else(none).map(Receipt::into_entry)
+}
+
+impl Shared {
+    fn close(&self) -> Result<()> {
+        let closed = self.writer.as_ref().map_or(Ok(()), Writer::close);
+        closed.and(self.listeners.close_sinks())
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        // A sink's failure has had its notice.
+        if let Some(error) = self.close().err().filter(|error| error.kind() != ErrorKind::Sink) {
+            let message = format!("the log was not closed cleanly: {error}");
+            self.listeners.tell(NoticeKind::Background, message);
+        }
+    }
+}
+
+impl fmt::Debug for AuditLog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AuditLog").field(&self.location()).finish()
+    }
+}

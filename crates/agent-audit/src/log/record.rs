@@ -1,0 +1,196 @@
+//! Records a stream of JSON events. One thread parses while the caller's commits.
+
+use std::collections::HashSet;
+use std::io::{self, Read};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread;
+
+use audit_core::Draft;
+
+use super::Refusals;
+use crate::input::{EventReader, ReadEvent};
+use crate::{Adjustment, AuditLog, Environment, Error, ErrorKind, NoticeKind, Receipt, Result};
+
+/// Parsed batches, of about a mebibyte each, that may wait for the next commit.
+const BATCHES_AHEAD: usize = 8;
+/// A batch that is larger than this holds a huge event, and is committed before more is read.
+const LARGE_BATCH: usize = 4 << 20;
+/// Past this many kinds of adjustment, more are only counted.
+const MOST_REMEMBERED: usize = 100;
+
+/// A stream that is being recorded, from [`AuditLog::record`].
+///
+/// Each item is what one sync made durable, and comes without waiting for more input. An error
+/// ends it: no event after the last item was recorded.
+#[derive(Debug)]
+#[must_use = "nothing is recorded until it is iterated"]
+pub struct Recording {
+    log: AuditLog,
+    name: String,
+    batches: Option<Receiver<io::Result<Batch>>>,
+    read_error: Option<io::Error>,
+    bytes_read: u64,
+    told: HashSet<String>,
+}
+
+/// What became of one event of a stream.
+#[derive(Clone, Debug)]
+pub struct Recorded {
+    line: u64,
+    result: Result<Receipt>,
+}
+
+impl Recorded {
+    /// The line on which the event starts, from 1.
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// Its receipt, or why it was refused.
+    pub fn result(&self) -> Result<&Receipt, &Error> {
+        self.result.as_ref()
+    }
+}
+
+#[derive(Debug)]
+struct Batch {
+    events: Vec<(u64, Result<Draft>)>,
+    bytes_read: u64,
+    /// The parser goes on when this is dropped.
+    _turn: Option<SyncSender<()>>,
+}
+
+impl AuditLog {
+    /// Records the events in `source`, in any form that [`EventReader`] takes. A bad event costs
+    /// only itself. `name` is what notices call the source.
+    ///
+    /// ```
+    /// # let log = agent_audit::AuditLog::in_memory()?;
+    /// let text = r#"{"event_type": "tool_invocation", "agent_did": "did:a", "action": "search"}"#;
+    /// for batch in log.record("example", text.as_bytes())? {
+    ///     assert!(batch?.iter().all(|event| event.result().is_ok()));
+    /// }
+    /// # assert_eq!(log.stats().recorded, 1);
+    /// # Ok::<(), agent_audit::Error>(())
+    /// ```
+    pub fn record(&self, name: &str, source: impl Read + Send + 'static) -> Result<Recording> {
+        self.writer()?;
+        let (sender, batches) = sync_channel(BATCHES_AHEAD);
+        let environment = self.0.environment.clone();
+        // It is never joined, because it may be blocked on a pipe when a write fails.
+        let parser = thread::Builder::new().name("audit-input".to_owned());
+        let spawned = parser.spawn(move || parse(EventReader::new(source), &environment, &sender));
+        spawned.map_err(|error| Error::caused_by(ErrorKind::Io, "cannot start a thread", error))?;
+        let (log, name, batches) = (self.clone(), name.to_owned(), Some(batches));
+        Ok(Recording { log, name, batches, read_error: None, bytes_read: 0, told: HashSet::new() })
+    }
+}
+
+fn parse(
+    mut reader: EventReader<impl Read>,
+    environment: &Environment,
+    sender: &SyncSender<io::Result<Batch>>,
+) {
+    let check = |read: ReadEvent| {
+        let line = read.line();
+        let event = read.into_result().map_err(|error| Error::wrap(ErrorKind::InvalidEvent, error));
+        (line, event.and_then(|event| Ok(Draft::new(event, environment)?)))
+    };
+    loop {
+        let events: Vec<_> = match reader.next_batch() {
+            Ok(Some(events)) => events.into_iter().map(check).collect(),
+            Ok(None) => return drop(sender.send(Err(io::Error::other(End)))),
+            Err(error) => return drop(sender.send(Err(error))),
+        };
+        let size: usize = events.iter().flat_map(|(_, draft)| draft).map(Draft::size).sum();
+        let (turn, committed) = (size > LARGE_BATCH).then(|| sync_channel(0)).unzip();
+        if sender.send(Ok(Batch { events, bytes_read: reader.bytes_read(), _turn: turn })).is_err()
+        {
+            return;
+        }
+        let _ = committed.map(|committed| committed.recv());
+    }
+}
+
+/// Tells the end of the input from a parser that has died.
+#[derive(Debug, thiserror::Error)]
+#[error("the input has ended")]
+struct End;
+
+impl Recording {
+    /// How much of the source has been dealt with.
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read
+    }
+
+    /// Waits for one batch, and takes those that are ready behind it.
+    fn receive(&mut self) -> Vec<Batch> {
+        let Some(receiver) = &self.batches else { return Vec::new() };
+        let first =
+            receiver.recv().unwrap_or_else(|_| Err(io::Error::other("its reader panicked")));
+        let mut batches = Vec::new();
+        for batch in std::iter::once(first).chain(receiver.try_iter().take(BATCHES_AHEAD - 1)) {
+            match batch {
+                Ok(batch) => batches.push(batch),
+                Err(error) => self.read_error = Some(error),
+            }
+        }
+        if self.read_error.is_some() {
+            self.batches = None;
+        }
+        batches
+    }
+
+    fn commit(&mut self, mut batches: Vec<Batch>) -> Result<Vec<Recorded>> {
+        let mut lines = Vec::new();
+        let events = batches.iter_mut().flat_map(|batch| batch.events.drain(..));
+        let (drafts, refusals) = Refusals::split(events.map(|(line, draft)| {
+            lines.push(line);
+            draft.inspect(|draft| self.note_adjustments(line, draft))
+        }));
+        let outcomes = self.log.settle(refusals, self.log.writer()?.append(drafts)?);
+        self.bytes_read = batches.last().map_or(self.bytes_read, |batch| batch.bytes_read);
+        Ok(lines
+            .into_iter()
+            .zip(outcomes)
+            .map(|(line, result)| Recorded { line, result })
+            .collect())
+    }
+
+    /// A stream tends to need the same change on every line, so each is told once.
+    fn note_adjustments(&mut self, line: u64, draft: &Draft) {
+        let (listeners, adjustments) = (&self.log.0.listeners, draft.event().adjustments());
+        listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
+        for change in adjustments {
+            let room = MOST_REMEMBERED.saturating_sub(self.told.len());
+            let mut is_news = false;
+            match change {
+                Adjustment::KeptUnderData(names) => {
+                    for name in names.iter().take(room) {
+                        is_news |= !self.told.contains(name) && self.told.insert(name.clone());
+                    }
+                }
+                other => is_news = room > 0 && self.told.insert(other.to_string()),
+            }
+            if is_news {
+                let message = format_args!("{}, line {line}: {change}", self.name);
+                listeners.tell(NoticeKind::Adjusted, message);
+            }
+        }
+    }
+}
+
+impl Iterator for Recording {
+    type Item = Result<Vec<Recorded>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let batches = self.receive();
+        if batches.is_empty() {
+            let error =
+                self.read_error.take().filter(|e| !e.get_ref().is_some_and(|e| e.is::<End>()))?;
+            let context = format_args!("cannot read {}", self.name);
+            return Some(Err(Error::caused_by(ErrorKind::Io, context, error)));
+        }
+        Some(self.commit(batches).inspect_err(|_| (self.batches, self.read_error) = (None, None)))
+    }
+}

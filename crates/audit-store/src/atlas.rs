@@ -1,0 +1,144 @@
+//! Finds any block of a log, and ties it to the root.
+//!
+//! The older blocks are in the index, and the rest were noted while they were read or written.
+//! Neither is believed: only `tree` is, and a block counts when its hashes climb to that.
+
+use audit_core::{AuditEntry, Hash, Timestamp};
+use audit_merkle::tree::{Frontier, Node, hash_children};
+use foldhash::HashMap;
+
+use crate::Result;
+use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index};
+use crate::scan::parse;
+use crate::store::{Extent, Place};
+
+#[derive(Default)]
+pub(crate) struct Atlas {
+    pub index: Index,
+    pub tree: Frontier,
+    /// The hash of the last entry. Unknown, and `None`, just after a start in the middle.
+    pub last_hash: Option<Hash>,
+    /// Just past the last entry.
+    pub end: Place,
+    /// The blocks from `first_noted` on, and the nodes at or above them.
+    noted: Vec<BlockInfo>,
+    first_noted: u64,
+    nodes: HashMap<Node, Hash>,
+}
+
+/// The entries of one block, tied to the root.
+pub(crate) struct Block {
+    pub entries: Vec<AuditEntry>,
+    pub end: Place,
+}
+
+impl Atlas {
+    /// Starts before the last of the first `blocks` blocks of `index`. Reading that one again
+    /// shows whether the index fits the log, and gives the hash that the next entry is chained to.
+    pub fn resume(index: Index, blocks: u64) -> Option<Self> {
+        let Some(first_noted) = blocks.checked_sub(1) else { return Some(Self::default()) };
+        let tree = index.frontier(first_noted).ok()?;
+        let end = index.block(first_noted).ok()?.start;
+        Some(Self { index, tree, end, first_noted, ..Self::default() })
+    }
+
+    pub fn size(&self) -> u64 {
+        self.tree.size()
+    }
+
+    /// The number of blocks, the last of which may be short.
+    pub fn blocks(&self) -> u64 {
+        self.size().div_ceil(BLOCK_ENTRIES)
+    }
+
+    pub fn first_noted(&self) -> u64 {
+        self.first_noted
+    }
+
+    #[inline]
+    pub fn push(&mut self, leaf: Hash, time: Timestamp, start: Place, end: Place) {
+        match self.noted.last_mut().filter(|_| !self.tree.size().is_multiple_of(BLOCK_ENTRIES)) {
+            Some(block) => {
+                block.earliest = block.earliest.min(time);
+                block.latest = block.latest.max(time);
+            }
+            None => self.noted.push(BlockInfo { start, earliest: time, latest: time }),
+        }
+        self.tree.push_visiting(leaf, |node, hash| {
+            if node.level >= BLOCK_LEVEL {
+                self.nodes.insert(node, hash);
+            }
+        });
+        (self.last_hash, self.end) = (Some(leaf), end);
+    }
+
+    /// Changes to an index that reaches at least as far, and forgets the notes that it replaces.
+    pub fn replace_index(&mut self, index: Index) {
+        let blocks = index.blocks();
+        self.noted.drain(..blocks.saturating_sub(self.first_noted) as usize);
+        self.first_noted = self.first_noted.max(blocks);
+        self.nodes.retain(|node, _| (node.index + 1) << (node.level - BLOCK_LEVEL) > blocks);
+        self.index = index;
+    }
+
+    pub fn info(&self, block: u64) -> Option<BlockInfo> {
+        match block.checked_sub(self.first_noted) {
+            Some(position) => self.noted.get(position as usize).copied(),
+            None => self.index.block(block).ok(),
+        }
+    }
+
+    /// A node at the level of a block or above.
+    pub fn node(&self, node: Node) -> Option<Hash> {
+        self.nodes.get(&node).copied().or_else(|| self.index.node(node).ok())
+    }
+
+    /// Reads a block. `None` means that the lines, the index or both are not what was signed.
+    pub fn block(&self, extent: &mut dyn Extent, number: u64) -> Result<Option<Block>> {
+        let first = number * BLOCK_ENTRIES;
+        let count = (self.size() - first).min(BLOCK_ENTRIES) as usize;
+        let Some(BlockInfo { start, .. }) = self.info(number) else { return Ok(None) };
+        let next = self.info(number + 1).map_or(self.end, |next| next.start);
+        let mut block = Block { entries: Vec::with_capacity(count), end: start };
+        let (mut from, mut buffer) = (start, Vec::new());
+        while block.entries.len() < count {
+            let known = next.offset.checked_sub(from.offset).filter(|_| next.part == from.part);
+            let want = known.unwrap_or(32 << 10).clamp(1, 1 << 20) as usize;
+            let Some(chunk) = extent.read(from, want, &mut buffer)? else { return Ok(None) };
+            let lines = parse(chunk, &buffer, |entry| entry).lines;
+            for line in lines.into_iter().take(count - block.entries.len()) {
+                match line.content {
+                    Ok(parsed) if parsed.sequence == first + block.entries.len() as u64 => {
+                        block.entries.push(parsed.digest);
+                    }
+                    _ => return Ok(None),
+                }
+                block.end = line.end;
+            }
+            from = chunk.next;
+        }
+        let leaves: Frontier = block.entries.iter().map(AuditEntry::entry_hash).collect();
+        let in_tree = |(node, hash): (Node, Hash)| {
+            self.climbs(Node { index: node.index + (first >> node.level), ..node }, hash)
+        };
+        Ok(leaves.peaks().all(in_tree).then_some(block))
+    }
+
+    /// Whether `hash`, standing at `node`, leads to the peak of the tree above it.
+    fn climbs(&self, mut node: Node, mut hash: Hash) -> bool {
+        let start = node.index << node.level;
+        let above = |(peak, _): &(Node, Hash)| start >> peak.level == peak.index;
+        let Some((peak, expected)) = self.tree.peaks().find(above) else { return false };
+        while node.level < peak.level {
+            let Some(sibling) = self.node(Node { index: node.index ^ 1, ..node }) else {
+                return false;
+            };
+            hash = match node.index % 2 {
+                0 => hash_children(hash, sibling),
+                _ => hash_children(sibling, hash),
+            };
+            node = Node { level: node.level + 1, index: node.index / 2 };
+        }
+        hash == expected
+    }
+}

@@ -1,0 +1,214 @@
+//! Adds lines to a folder, and notices what others have done to it.
+
+use super::disk::{self, AppendFile, Stamp};
+use super::lock::FolderLock;
+use super::segments::Segments;
+use super::{CHECKPOINT, DirectoryStore, VERIFIER_KEY, set_aside};
+use crate::store::{Appender, Backend, Fragment, Lines, Place, refusal};
+use crate::{Error, Problem, ProblemKind, Result, Store};
+
+pub(super) struct DirectoryAppender {
+    store: DirectoryStore,
+    lock: Option<FolderLock>,
+    /// `None` until the log is adopted, and after anything that leaves its state in doubt.
+    last: Option<LastSegment>,
+    /// The segments that held entries when this appender last looked, or that it made.
+    known_parts: Vec<u64>,
+    checkpoint: Option<Stamp>,
+    folder: Option<Stamp>,
+}
+
+struct LastSegment {
+    file: AppendFile,
+    identity: (u64, u64),
+    end: Place,
+    lacks_line_end: bool,
+}
+
+impl LastSegment {
+    fn new(file: AppendFile, part: u64) -> Result<Self> {
+        let Stamp { identity, length, .. } = file.stamp()?;
+        let lacks_line_end = length > 0 && file.byte_at(length - 1)? != b'\n';
+        Ok(Self { file, identity, end: Place { part, offset: length }, lacks_line_end })
+    }
+
+    fn write_durably(&mut self, bytes: &[u8]) -> Result<()> {
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        self.file.write(bytes)?;
+        self.end = self.end.advanced(bytes.len());
+        self.file.sync()
+    }
+}
+
+impl DirectoryAppender {
+    pub fn new(store: DirectoryStore) -> Self {
+        Self {
+            store,
+            lock: None,
+            last: None,
+            known_parts: Vec::new(),
+            checkpoint: None,
+            folder: None,
+        }
+    }
+
+    fn begin_segment(&mut self, first_sequence: u64) -> Result<LastSegment> {
+        let file = AppendFile::create(self.store.segment(first_sequence))?;
+        self.known_parts.push(first_sequence);
+        disk::sync_folder(&self.store.entries())?;
+        self.folder = Stamp::of(&self.store.entries());
+        LastSegment::new(file, first_sequence)
+    }
+
+    fn write(&mut self, last: &mut LastSegment, lines: &Lines) -> Result<Vec<Place>> {
+        if std::mem::take(&mut last.lacks_line_end) {
+            last.write_durably(b"\n")?;
+        }
+        let mut places = Vec::with_capacity(lines.ends.len() + 1);
+        let (mut written, mut start) = (0, 0);
+        for (sequence, &end) in (lines.first_sequence..).zip(&lines.ends) {
+            let is_full = last.end.advanced(end - written).offset > self.store.segment_size;
+            if is_full && sequence > last.end.part {
+                // A segment is durable before the next exists, so a crash cannot leave a gap.
+                last.write_durably(&lines.bytes[written..start])?;
+                (*last, written) = (self.begin_segment(sequence)?, start);
+            }
+            places.push(last.end.advanced(start - written));
+            start = end;
+        }
+        last.write_durably(&lines.bytes[written..])?;
+        places.push(last.end);
+        Ok(places)
+    }
+
+    /// After a failed sync the system may show bytes that the disk never took, and the next
+    /// writer would adopt them. None of them has a receipt, so they can go.
+    fn take_back(&mut self, last: LastSegment, from: Place) -> Result<()> {
+        while let Some(part) = self.known_parts.pop_if(|part| *part > from.part) {
+            let _ = disk::remove(&self.store.segment(part));
+        }
+        match last.end.part == from.part {
+            true => last.file.truncate(from.offset),
+            false => AppendFile::open(self.store.segment(from.part))?.truncate(from.offset),
+        }
+    }
+
+    fn refuse(&self, kind: ProblemKind, part: u64, message: &str) -> Error {
+        let problem = Problem::new(kind, Some(part), message).at(&self.store.part_name(part), None);
+        refusal(&self.store.location(), problem)
+    }
+}
+
+impl Appender for DirectoryAppender {
+    fn lock(&mut self) -> Result<()> {
+        let root = &self.store.root;
+        loop {
+            let lock = match self.lock.take().filter(FolderLock::has_turnstile) {
+                Some(lock) => lock,
+                None if !root.exists() => {
+                    let problem = crate::trust::vanished(&self.store);
+                    return Err(refusal(&self.store.location(), problem));
+                }
+                None => FolderLock::open(&self.store)?,
+            };
+            lock.acquire(root)?;
+            if lock.is_current(root) {
+                self.lock = Some(lock);
+                return Ok(());
+            }
+        }
+    }
+
+    fn unlock(&mut self) {
+        self.lock.iter().for_each(FolderLock::release);
+    }
+
+    fn initialise(&mut self, verifier_key: &str, checkpoint: &str) -> Result<()> {
+        disk::try_to_make_private(&self.store.root);
+        // Whoever made these folders may have died before syncing their names.
+        disk::sync_folder(disk::folder_of(&self.store.root))?;
+        disk::create_folders(&self.store.entries())?;
+        disk::write_new(&self.store.segment(0), b"")?;
+        disk::replace(&self.store.root.join(VERIFIER_KEY), verifier_key.as_bytes())?;
+        self.put_checkpoint(checkpoint)
+    }
+
+    fn is_untouched(&mut self, size: u64) -> bool {
+        let Some(last) = &self.last else { return false };
+        let is_ours = |now: Stamp| (now.identity, now.length) == (last.identity, last.end.offset);
+        Stamp::of(last.file.path()).is_some_and(is_ours)
+            && Stamp::of(&self.store.root.join(CHECKPOINT)) == self.checkpoint
+            && Stamp::of(&self.store.entries()) == self.folder
+            // The folder's time may be too coarse to show a segment that was added just now.
+            && (last.end.part == size || !self.store.segment(size).exists())
+    }
+
+    fn adopt(&mut self, durable: u64, size: u64) -> Result<()> {
+        self.last = None;
+        self.checkpoint = Stamp::of(&self.store.root.join(CHECKPOINT));
+        let mut parts = Segments::list(&self.store)?.parts;
+        while let Some(part) = parts.pop_if(|part| *part > size) {
+            if Stamp::of(&self.store.segment(part)).is_some_and(|stamp| stamp.length > 0) {
+                let message = "a segment is named after an entry that the log does not have";
+                return Err(self.refuse(ProblemKind::Inconsistent, part, message));
+            }
+            disk::remove(&self.store.segment(part))?;
+        }
+        let mut expected = self.known_parts.iter().chain(&[0]).filter(|part| **part < size);
+        if let Some(part) = expected.find(|part| parts.binary_search(part).is_err()) {
+            return Err(self.refuse(ProblemKind::Missing, *part, "a segment has been removed"));
+        }
+        let Some(&last) = parts.last() else {
+            disk::create_folders(&self.store.entries())?;
+            self.last = Some(self.begin_segment(0)?);
+            return Ok(());
+        };
+        if durable < size {
+            let first = parts.partition_point(|part| *part <= durable).saturating_sub(1);
+            for part in &parts[first..] {
+                AppendFile::open(self.store.segment(*part))?.sync()?;
+            }
+        }
+        if last >= durable {
+            disk::sync_folder(&self.store.entries())?;
+        }
+        self.folder = Stamp::of(&self.store.entries());
+        self.last = Some(LastSegment::new(AppendFile::open(self.store.segment(last))?, last)?);
+        self.known_parts = parts;
+        Ok(())
+    }
+
+    fn append(&mut self, lines: &Lines) -> Result<Vec<Place>> {
+        let unready = || Error::new(crate::ErrorKind::Io, "the log's last segment is not open");
+        let mut last = self.last.take().ok_or_else(unready)?;
+        let from = last.end;
+        let places = self.write(&mut last, lines);
+        match places {
+            Ok(_) => self.last = Some(last),
+            Err(_) => drop(self.take_back(last, from)),
+        }
+        places
+    }
+
+    fn put_checkpoint(&mut self, text: &str) -> Result<()> {
+        let path = self.store.root.join(CHECKPOINT);
+        disk::replace(&path, text.as_bytes())?;
+        self.checkpoint = Stamp::of(&path);
+        Ok(())
+    }
+
+    fn set_aside(&mut self, from: Place, label: &str) -> Result<()> {
+        self.last = None;
+        set_aside::cut(&self.store, from, label)
+    }
+
+    fn unrecorded_fragments(&mut self) -> Result<Vec<Fragment>> {
+        set_aside::unrecorded(&self.store)
+    }
+
+    fn mark_recorded(&mut self, fragment: &Fragment) -> Result<()> {
+        set_aside::mark_recorded(&self.store, fragment)
+    }
+}

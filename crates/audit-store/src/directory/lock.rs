@@ -1,0 +1,53 @@
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use super::disk::{Stamp, failed};
+use super::{DirectoryStore, ENTRIES};
+use crate::Result;
+
+/// The writers' lock. It is taken on the folders themselves, so there is no lock file to delete
+/// by mistake, and the system lets go of it when a process dies.
+pub(super) struct FolderLock {
+    log: File,
+    identity: (u64, u64),
+    /// Held while waiting for `log`. A busy writer must pass it too, so it cannot take the lock
+    /// straight back and starve the others.
+    turnstile: Option<File>,
+}
+
+impl FolderLock {
+    pub fn open(store: &DirectoryStore) -> Result<Self> {
+        let log = File::open(&store.root).map_err(failed("open", &store.root))?;
+        let identity = Stamp::from(log.metadata().map_err(failed("read", &store.root))?).identity;
+        Ok(Self { log, identity, turnstile: File::open(store.root.join(ENTRIES)).ok() })
+    }
+
+    pub fn acquire(&self, root: &Path) -> Result<()> {
+        let locked = self.turnstile.iter().chain([&self.log]).try_for_each(lock_patiently);
+        let _ = self.turnstile.as_ref().map(File::unlock);
+        locked.map_err(failed("lock", root))
+    }
+
+    pub fn release(&self) {
+        let _ = self.log.unlock();
+    }
+
+    /// Whether this is the lock that a writer who came now would take.
+    pub fn is_current(&self, root: &Path) -> bool {
+        Stamp::of(root).is_some_and(|stamp| stamp.identity == self.identity)
+    }
+
+    pub fn has_turnstile(&self) -> bool {
+        self.turnstile.is_some()
+    }
+}
+
+fn lock_patiently(file: &File) -> io::Result<()> {
+    loop {
+        match file.lock() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            other => return other,
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Where the audit log of agent-audit is kept, and the rules that hold wherever that is.
+//!
+//! A [`Store`] only keeps bytes. The one [`Writer`] and the one [`Reader`] above it make the chain,
+//! sign it, index it and check it, so every store gives the same guarantees.
+//!
+//! ```
+//! use audit_core::{AuditEvent, Draft, Environment};
+//! use audit_merkle::SigningKey;
+//! use audit_store::{MemoryStore, Query, Secret, Writer};
+//!
+//! let secret = Secret::Key(SigningKey::generate("example.com/audit")?);
+//! let writer = Writer::builder(MemoryStore::new(), secret).create()?;
+//! let event = AuditEvent::new("tool_invocation", "did:a", "search");
+//! writer.append(vec![Draft::new(event, &Environment::default())?])?;
+//!
+//! let reader = writer.reader();
+//! assert_eq!(reader.snapshot()?.last(&Query::new().agent_did("did:a"))?.len(), 1);
+//! assert!(reader.verify(None)?.is_valid());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod atlas;
+mod directory;
+mod error;
+mod follow;
+mod index;
+mod memory;
+mod notice;
+mod problem;
+mod query;
+mod read;
+mod scan;
+mod secret;
+mod store;
+mod trust;
+mod verify;
+mod write;
+
+pub use directory::DirectoryStore;
+pub use error::{Error, ErrorKind, Result};
+pub use memory::MemoryStore;
+pub use notice::{Notice, NoticeKind, Observer};
+pub use problem::{Problem, ProblemKind};
+pub use query::{Matches, Query};
+pub use read::{Entries, Reader, Snapshot, Uncovered};
+pub use secret::{Secret, read_small_file};
+pub use store::Store;
+pub use trust::KeySource;
+pub use verify::Verification;
+pub use write::{Outcomes, Pending, Receipt, Writer, WriterBuilder};
+
+/// A panic elsewhere must not stop an audit trail, and no lock here guards a half-made state.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    unpoisoned(mutex.lock())
+}
+
+fn unpoisoned<T>(result: std::sync::LockResult<T>) -> T {
+    result.unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,163 @@
+//! Finds the entries that match a query, from either end of a snapshot.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use audit_core::{AuditEntry, EntryId};
+
+use super::Snapshot;
+use crate::index::{BLOCK_ENTRIES, Key};
+use crate::{Matches, Query, Result};
+
+impl Snapshot {
+    /// The last matches, up to the query's limit, in log order.
+    pub fn last(&mut self, query: &Query) -> Result<Matches> {
+        let most = query.most();
+        // Ids are unique, so there is no earlier match to look for.
+        let wanted = if query.entry_id.is_some() { 1 } else { most.saturating_add(1) };
+        let mut entries = self.entries(query).rev().take(wanted).collect::<Result<Vec<_>>>()?;
+        let has_more = entries.len() > most;
+        entries.truncate(most);
+        entries.reverse();
+        Ok(Matches { entries, has_more })
+    }
+
+    /// The entry with this id.
+    pub fn entry(&mut self, id: EntryId) -> Result<Option<AuditEntry>> {
+        self.entries(&Query::new().entry_id(id)).next_back().transpose()
+    }
+
+    /// Every match in log order, read as it is asked for.
+    pub fn entries(&mut self, query: &Query) -> Entries<'_> {
+        let unread = query.first_sequence / BLOCK_ENTRIES..self.survey.atlas.blocks();
+        let (keys, query) = (Key::of_query(query), query.clone());
+        let (front, back) = Default::default();
+        Entries { snapshot: self, query, keys, unread, front, back }
+    }
+
+    /// The stretch of blocks around `block` that one run, or the survey, knows about, and those
+    /// of them that may hold a match.
+    fn candidates(&self, block: u64, keys: &[Key], query: &Query) -> Option<Stretch> {
+        let (atlas, noted) = (&self.survey.atlas, self.survey.atlas.first_noted());
+        if block >= noted {
+            let blocks = noted..atlas.blocks();
+            let is_expected = self.expected == *query;
+            let candidates =
+                if is_expected { self.survey.matching.clone() } else { blocks.clone().collect() };
+            return Some(Stretch { blocks, candidates });
+        }
+        let run = atlas.index.run_of(block).ok()?;
+        let blocks = run.span().first..run.span().end().min(noted);
+        Some(Stretch { blocks, candidates: run.candidates(keys, query).ok()? })
+    }
+}
+
+#[derive(Debug, Default)]
+struct Stretch {
+    blocks: Range<u64>,
+    candidates: Vec<u64>,
+}
+
+/// The matches of a query, from [`Snapshot::entries`]. It ends after its first error.
+#[derive(Debug)]
+pub struct Entries<'a> {
+    snapshot: &'a mut Snapshot,
+    query: Query,
+    keys: Vec<Key>,
+    unread: Range<u64>,
+    front: End,
+    back: End,
+}
+
+#[derive(Debug, Default)]
+struct End {
+    stretch: Stretch,
+    ready: VecDeque<AuditEntry>,
+}
+
+impl Entries<'_> {
+    /// The snapshot, for proving entries while going through them.
+    pub fn snapshot(&mut self) -> &mut Snapshot {
+        self.snapshot
+    }
+
+    fn advance(&mut self, forwards: bool) -> Option<Result<AuditEntry>> {
+        let take = if forwards { VecDeque::pop_front } else { VecDeque::pop_back };
+        loop {
+            let (near, far) = match forwards {
+                true => (&mut self.front, &mut self.back),
+                false => (&mut self.back, &mut self.front),
+            };
+            if let Some(entry) = take(&mut near.ready) {
+                return Some(Ok(entry));
+            }
+            if self.unread.is_empty() {
+                return take(&mut far.ready).map(Ok);
+            }
+            let (query, keys, unread) = (&self.query, &self.keys, &mut self.unread);
+            let step = |snapshot: &mut Snapshot| {
+                let stepped = near.step(snapshot, query, keys, unread, forwards)?;
+                if stepped.is_none() {
+                    near.stretch = Stretch::default();
+                }
+                Ok(stepped)
+            };
+            if let Err(error) = self.snapshot.surely(step) {
+                (self.unread, self.front, self.back) = Default::default();
+                return Some(Err(error));
+            }
+        }
+    }
+}
+
+impl End {
+    /// Reads the nearest candidate block, or passes over a stretch that has none.
+    fn step(
+        &mut self,
+        snapshot: &mut Snapshot,
+        query: &Query,
+        keys: &[Key],
+        unread: &mut Range<u64>,
+        forwards: bool,
+    ) -> Result<Option<()>> {
+        let nearest = if forwards { unread.start } else { unread.end - 1 };
+        if !self.stretch.blocks.contains(&nearest) {
+            let Some(stretch) = snapshot.candidates(nearest, keys, query) else { return Ok(None) };
+            self.stretch = stretch;
+        }
+        let Stretch { blocks, candidates } = &self.stretch;
+        let within = blocks.start.max(unread.start)..blocks.end.min(unread.end);
+        let position = |block| candidates.partition_point(|candidate| *candidate < block);
+        let left = &candidates[position(within.start)..position(within.end)];
+        let done = match if forwards { left.first() } else { left.last() } {
+            None => within,
+            Some(&number) => {
+                let atlas = &snapshot.survey.atlas;
+                let Some(info) = atlas.info(number) else { return Ok(None) };
+                if query.overlaps(info.earliest, info.latest) {
+                    let read = atlas.block(snapshot.extent.as_mut(), number)?;
+                    let Some(mut block) = read else { return Ok(None) };
+                    block.entries.retain(|entry| query.matches(entry));
+                    self.ready = block.entries.into();
+                }
+                number..number + 1
+            }
+        };
+        *unread = if forwards { done.end..unread.end } else { unread.start..done.start };
+        Ok(Some(()))
+    }
+}
+
+impl Iterator for Entries<'_> {
+    type Item = Result<AuditEntry>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.advance(true)
+    }
+}
+
+impl DoubleEndedIterator for Entries<'_> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.advance(false)
+    }
+}

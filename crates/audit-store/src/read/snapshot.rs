@@ -1,0 +1,168 @@
+use std::fmt;
+
+use audit_core::Hash;
+use audit_merkle::Checkpoint;
+use audit_merkle::tree::Tree;
+use foldhash::HashMap;
+
+use super::{Reader, Uncovered};
+use crate::atlas::Atlas;
+use crate::follow::{Beyond, Follow, Tail};
+use crate::index::{BLOCK_ENTRIES, Index};
+use crate::notice::entries;
+use crate::store::Extent;
+use crate::{Error, ErrorKind, NoticeKind, Query, Result};
+
+/// A log as it was at one moment. Its answers agree with each other, whatever is appended.
+pub struct Snapshot {
+    pub(super) reader: Reader,
+    pub(super) checkpoint: Checkpoint,
+    pub(super) extent: Box<dyn Extent>,
+    pub(super) survey: Survey,
+    /// The query whose matches the survey noted.
+    pub(super) expected: Query,
+    /// The trees of the blocks that proofs have needed lately.
+    pub(super) block_trees: HashMap<u64, Tree>,
+    is_whole: bool,
+}
+
+/// The outcome of reading what the index does not cover.
+pub(super) struct Survey {
+    pub atlas: Atlas,
+    /// The blocks that were read and hold a match, in order.
+    pub matching: Vec<u64>,
+    tail: Tail,
+}
+
+impl Snapshot {
+    pub(super) fn take(reader: &Reader, query: &Query) -> Result<Self> {
+        let beyond = match (reader.uncovered, reader.usable_secret()) {
+            (Uncovered::Ignore, _) => Beyond::Ignore,
+            (Uncovered::Vouch, Some(key)) => Beyond::Vouch(key),
+            _ => Beyond::Count,
+        };
+        let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
+        let log = reader.location();
+        let withheld = match &snapshot.survey.tail {
+            Tail::Clean | Tail::Torn(_) => return Ok(snapshot),
+            Tail::Bad(_, problem) => format!(
+                "the end of {log} is withheld: {problem}. `agent-audit repair {log}` sets it aside"
+            ),
+            Tail::Unvouched(count) => {
+                let (key, _) = reader.key()?;
+                if let Some(later) = reader.await_checkpoint(&key, snapshot.size() + count)? {
+                    return Self::at(reader, query, later, Beyond::Ignore);
+                }
+                format!(
+                    "withheld {} past the checkpoint, which nothing vouches for; with the secret \
+                     key, run `agent-audit checkpoint {log}`",
+                    entries(*count)
+                )
+            }
+        };
+        reader.observer.tell(NoticeKind::Withheld, withheld);
+        snapshot.is_whole = false;
+        Ok(snapshot)
+    }
+
+    fn at(
+        reader: &Reader,
+        query: &Query,
+        checkpoint: Checkpoint,
+        beyond: Beyond<'_>,
+    ) -> Result<Self> {
+        let mut extent = reader.store.extent()?;
+        let covered = (checkpoint.size(), checkpoint.root());
+        let mut survey_from =
+            |atlas| survey(reader, extent.as_mut(), atlas, covered, beyond, query);
+        let whole_blocks = checkpoint.size() / BLOCK_ENTRIES;
+        let mut index = Index::default();
+        if reader.use_index {
+            let key = reader.usable_secret().map(|key| key.derive("index"));
+            index =
+                index.reopen(reader.store.shelf(), key.as_ref(), |span| span.first < whole_blocks);
+        }
+        let blocks = index.blocks().min(whole_blocks);
+        let survey = match Atlas::resume(index, blocks).map(&mut survey_from) {
+            Some(Ok(survey)) => survey,
+            Some(Err(error)) if blocks == 0 || error.kind() != ErrorKind::Damaged => {
+                return Err(error);
+            }
+            _ => survey_from(Atlas::default()).inspect(|_| reader.index_was_useless())?,
+        };
+        let (reader, expected) = (reader.clone(), query.clone());
+        let block_trees = HashMap::default();
+        Ok(Self { reader, checkpoint, extent, survey, expected, block_trees, is_whole: true })
+    }
+
+    /// The signed checkpoint that the snapshot rests on.
+    pub fn checkpoint(&self) -> &Checkpoint {
+        &self.checkpoint
+    }
+
+    /// The number of entries. With the secret, it may be more than the checkpoint covers.
+    pub fn size(&self) -> u64 {
+        self.survey.atlas.size()
+    }
+
+    /// False if lines at the end were withheld because nothing vouches for them.
+    pub fn is_whole(&self) -> bool {
+        self.is_whole
+    }
+
+    /// Runs `attempt`, which gives `None` when what it read does not fit the tree. Then either the
+    /// index is at fault and it succeeds after a scan, or the scan finds the damage.
+    pub(super) fn surely<T>(
+        &mut self,
+        mut attempt: impl FnMut(&mut Self) -> Result<Option<T>>,
+    ) -> Result<T> {
+        if let Some(answer) = attempt(self)? {
+            return Ok(answer);
+        }
+        let known = (self.size(), self.survey.atlas.tree.root());
+        self.extent = self.reader.store.extent()?;
+        let (extent, atlas) = (self.extent.as_mut(), Atlas::default());
+        self.survey = survey(&self.reader, extent, atlas, known, Beyond::Ignore, &self.expected)?;
+        self.reader.index_was_useless();
+        let changed = format!("{} changed while it was being read", self.reader.location());
+        attempt(self)?.ok_or_else(|| Error::new(ErrorKind::Io, changed))
+    }
+}
+
+fn survey(
+    reader: &Reader,
+    extent: &mut dyn Extent,
+    mut atlas: Atlas,
+    covered: (u64, Hash),
+    beyond: Beyond<'_>,
+    query: &Query,
+) -> Result<Survey> {
+    let mut matching = Vec::new();
+    let note = |atlas: &mut Atlas, matches: bool| {
+        let block = atlas.blocks() - 1;
+        if matches && matching.last() != Some(&block) {
+            matching.push(block);
+        }
+    };
+    let (store, observer) = (reader.store.as_ref(), reader.observer.as_ref());
+    let follow = Follow { store, observer, covered, beyond };
+    let tail = follow.run(&mut atlas, extent, |entry| query.matches(&entry), note)?;
+    Ok(Survey { atlas, matching, tail })
+}
+
+impl Reader {
+    fn index_was_useless(&self) {
+        let log = self.location();
+        let message = format!(
+            "the index does not fit {log}, so all of it was read; `agent-audit repair {log}` makes \
+             a new one"
+        );
+        self.observer.tell(NoticeKind::Index, message);
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").field("size", &self.size()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,118 @@
+use std::fmt;
+use std::sync::Arc;
+
+use audit_core::{AuditEvent, Draft};
+
+use super::engine::{Engine, Look};
+use super::ids::IdMaker;
+use super::queue::Queue;
+use super::{Context, Handle, PRODUCT, Writer};
+use crate::secret::{Creation, Provision};
+use crate::store::Presence;
+use crate::{ErrorKind, Observer, Reader, Result, Secret, Store};
+
+/// The type of the first entry of a log that goes on from another.
+const SUCCESSOR: &str = "agent-audit.successor";
+
+/// Opens or makes a log for writing.
+#[must_use]
+pub struct WriterBuilder {
+    store: Arc<dyn Store>,
+    secret: Secret,
+    origin: Option<String>,
+    observer: Arc<dyn Observer>,
+}
+
+impl WriterBuilder {
+    /// For a store that is shared, or whose kind is chosen at run time.
+    pub fn new(store: Arc<dyn Store>, secret: Secret) -> Self {
+        Self { store, secret, origin: None, observer: Arc::new(()) }
+    }
+
+    /// The name of the log, if a key is made for it now. The default is unique.
+    pub fn origin(self, origin: impl Into<String>) -> Self {
+        Self { origin: Some(origin.into()), ..self }
+    }
+
+    /// Who hears of notices and new entries.
+    pub fn observer(self, observer: Arc<dyn Observer>) -> Self {
+        Self { observer, ..self }
+    }
+
+    /// Opens the log, or makes it and its key file if neither exists.
+    pub fn open_or_create(self) -> Result<Writer> {
+        self.start(Creation::IfMissing, Look::Reread)
+    }
+
+    /// Opens a log that exists.
+    pub fn open(self) -> Result<Writer> {
+        self.start(Creation::Never, Look::Reread)
+    }
+
+    /// Makes a log that does not exist.
+    pub fn create(self) -> Result<Writer> {
+        self.start(Creation::Required, Look::Reread)
+    }
+
+    /// Opens a log after reading all of it. A bad tail that no checkpoint covers is set aside, and
+    /// an entry records that; the index is made anew. Damage under the checkpoint is refused.
+    pub fn repair(self) -> Result<Writer> {
+        self.start(Creation::Never, Look::Repair)
+    }
+
+    /// Makes a log whose first entry names the checkpoint of `old`, and what is wrong with it.
+    /// The old log is only read.
+    pub fn create_after(self, old: &Reader) -> Result<Writer> {
+        let event = AuditEvent::new(SUCCESSOR, PRODUCT, "succeed_log").resource(old.location());
+        let event = match old.verify(None) {
+            Ok(found) => event
+                .with("checkpoint", found.checkpoint_text())
+                .with("verifier_key", found.verifier_key().map(ToString::to_string))
+                .with("valid", found.is_valid())
+                .with("entries", found.entries())
+                .with("problem_count", found.problem_count())
+                .with("problems", found.problems()),
+            Err(error) if error.kind() == ErrorKind::NewerFormat => return Err(error),
+            Err(error) if error.kind() == ErrorKind::NoLog => return Err(error),
+            Err(error) => event.with("valid", false).with("error", error.to_string()),
+        };
+        // An empty log may be what an interrupted attempt left.
+        let is_unused = self.store.presence()? == Presence::Unused;
+        let writer = if is_unused { self.open_or_create() } else { self.create() }?;
+        writer
+            .append(vec![Draft::trusted(event)?])?
+            .into_iter()
+            .try_for_each(|one| one.map(drop))?;
+        writer.flush()?;
+        Ok(writer)
+    }
+
+    fn start(self, creation: Creation, look: Look) -> Result<Writer> {
+        let Self { store, secret, origin, observer } = self;
+        let provision = Provision {
+            store: store.as_ref(),
+            secret: &secret,
+            creation,
+            origin: origin.as_deref(),
+            observer: observer.as_ref(),
+        };
+        let (key, appender) = provision.run()?;
+        let context = Arc::new(Context {
+            store,
+            observer,
+            index_key: key.derive("index"),
+            ids: IdMaker::new(&key),
+            key,
+            index_failure_told: false.into(),
+        });
+        let mut engine = Engine::new(context.clone(), appender);
+        engine.open(look)?;
+        Ok(Writer(Arc::new(Handle(Queue::start(context, engine)?))))
+    }
+}
+
+impl fmt::Debug for WriterBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WriterBuilder").field("store", &self.store).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,170 @@
+//! Appending to a log.
+
+mod builder;
+mod engine;
+mod ids;
+mod pending;
+mod queue;
+mod session;
+mod tip;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use audit_core::{AuditEntry, Draft};
+use audit_merkle::{Checkpoint, MacKey, SigningKey, VerifierKey};
+
+pub use builder::WriterBuilder;
+pub use pending::Pending;
+use pending::promise;
+use queue::{Job, Queue};
+
+use crate::{NoticeKind, Observer, Reader, Result, Secret, Store};
+
+/// The `agent_did` of the entries that a writer makes itself.
+const PRODUCT: &str = "agent-audit";
+
+/// Appends to one log, beside any other writers. Clones share their syncs.
+///
+/// A checkpoint follows each entry within a second. Dropping the last clone closes the writer,
+/// with a notice if that fails.
+#[derive(Clone)]
+pub struct Writer(Arc<Handle>);
+
+/// What became of each draft of a batch, in order. One that is refused costs only itself.
+pub type Outcomes = Vec<Result<Receipt>>;
+
+/// An entry that is durable.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Receipt {
+    entry: AuditEntry,
+    is_new: bool,
+}
+
+impl Receipt {
+    /// The entry.
+    pub fn entry(&self) -> &AuditEntry {
+        &self.entry
+    }
+
+    /// The entry, owned.
+    pub fn into_entry(self) -> AuditEntry {
+        self.entry
+    }
+
+    /// False if the event was a retry, and this is the entry that the first attempt made.
+    pub fn is_new(&self) -> bool {
+        self.is_new
+    }
+}
+
+/// What never changes about a writer.
+struct Context {
+    store: Arc<dyn Store>,
+    observer: Arc<dyn Observer>,
+    key: SigningKey,
+    index_key: MacKey,
+    ids: ids::IdMaker,
+    index_failure_told: AtomicBool,
+}
+
+/// The callers' share of the queue. Its threads hold it too, so they cannot be the ones to close it.
+struct Handle(Arc<Queue>);
+
+impl Writer {
+    /// The first step to opening or making a log.
+    pub fn builder(store: impl Store, secret: Secret) -> WriterBuilder {
+        WriterBuilder::new(Arc::new(store), secret)
+    }
+
+    /// Adds the drafts, and returns once they are durable. After an error none has a receipt.
+    pub fn append(&self, drafts: Vec<Draft>) -> Result<Outcomes> {
+        self.request(|promise| Job::Append(drafts, Some(promise)), true).wait()
+    }
+
+    /// Queues the drafts after all that came before, and never blocks.
+    pub fn submit(&self, drafts: Vec<Draft>) -> Pending<Outcomes> {
+        self.request(|promise| Job::Append(drafts, Some(promise)), false)
+    }
+
+    /// Queues the drafts with nobody waiting, so a crash may lose them. A failure is a notice,
+    /// is counted in [`lost`](Self::lost), and is returned by the next flush.
+    pub fn submit_unsynced(&self, drafts: Vec<Draft>) {
+        self.queue().push(Job::Append(drafts, None), false);
+    }
+
+    /// Blocks while more than a few megabytes are queued. Call it before submitting in a loop.
+    pub fn wait_for_room(&self) {
+        self.queue().wait_for_room();
+    }
+
+    /// Commits all that is queued, and signs a checkpoint over the whole log.
+    pub fn checkpoint(&self) -> Result<Checkpoint> {
+        self.request(Job::Checkpoint, true).wait()
+    }
+
+    /// Like [`checkpoint`](Self::checkpoint), but fails too if an unsynced event has failed since
+    /// the last flush.
+    pub fn flush(&self) -> Result<Checkpoint> {
+        self.queue().after_unreported(self.checkpoint())
+    }
+
+    /// Flushes, and ends writing for every clone. Closing again does nothing.
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+
+    /// How many events from [`submit_unsynced`](Self::submit_unsynced) were not recorded.
+    pub fn lost(&self) -> u64 {
+        self.queue().lost()
+    }
+
+    /// The public key of the log.
+    pub fn verifier_key(&self) -> &VerifierKey {
+        self.queue().context.key.verifier_key()
+    }
+
+    /// A reader of the same log, which holds the secret and so sees every entry at once.
+    pub fn reader(&self) -> Reader {
+        let Context { store, observer, key, .. } = &*self.queue().context;
+        Reader::shared(store.clone()).secret(key.clone()).observer(observer.clone())
+    }
+
+    fn queue(&self) -> &Arc<Queue> {
+        &self.0.0
+    }
+
+    fn request<T>(
+        &self,
+        job: impl FnOnce(pending::Promise<T>) -> Job,
+        may_block: bool,
+    ) -> Pending<T> {
+        let (promise, pending) = promise();
+        self.queue().push(job(promise), may_block);
+        pending
+    }
+}
+
+impl Handle {
+    fn close(&self) -> Result<()> {
+        let (promise, pending) = promise();
+        let was_open = self.0.close(Job::Checkpoint(promise));
+        self.0.after_unreported(if was_open { pending.wait().map(drop) } else { Ok(()) })
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if let Err(error) = self.close() {
+            let message = format!("the log was not closed cleanly: {error}");
+            self.0.context.observer.tell(NoticeKind::Background, message);
+        }
+    }
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Writer").field(&self.queue().context.store).finish()
+    }
+}

@@ -1,0 +1,270 @@
+//! Lets callers that arrive together share one sync.
+//!
+//! A caller who finds the writer idle commits on its own thread, which spares two context
+//! switches. Whoever comes meanwhile queues up, and a background thread commits them all at once.
+//! Checkpoints have a thread of their own, so that a slow sink cannot hold them up.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use audit_core::Draft;
+use audit_merkle::Checkpoint;
+
+use super::engine::Engine;
+use super::pending::Promise;
+use super::session::Fate;
+use super::{Context, Outcomes, Receipt};
+use crate::index::merge_runs;
+use crate::{Error, ErrorKind, NoticeKind, Result, lock, unpoisoned};
+
+const CHECKPOINT_DELAY: Duration = Duration::from_millis(250);
+/// Callers who do not wait for their receipts are held back at this many queued bytes.
+const ROOM: usize = 8 << 20;
+
+pub(super) enum Job {
+    Append(Vec<Draft>, Option<Promise<Outcomes>>),
+    Checkpoint(Promise<Checkpoint>),
+}
+
+pub(super) struct Queue {
+    pub context: Arc<Context>,
+    engine: Mutex<Engine>,
+    state: Mutex<State>,
+    jobs_ready: Condvar,
+    room_made: Condvar,
+    chores_due: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    jobs: Vec<Job>,
+    bytes: usize,
+    waiting_for_room: usize,
+    committing: bool,
+    has_committer: bool,
+    has_chores: bool,
+    closed: bool,
+    threads: Vec<JoinHandle<()>>,
+    /// How many events failed with no caller waiting, and the first cause not yet returned.
+    lost: u64,
+    unreported: Option<Error>,
+}
+
+impl Queue {
+    pub fn start(context: Arc<Context>, engine: Engine) -> Result<Arc<Self>> {
+        let state = Mutex::new(State { has_chores: engine.has_chores(), ..State::default() });
+        let (jobs_ready, room_made, chores_due) = Default::default();
+        let engine = Mutex::new(engine);
+        let queue = Arc::new(Self { context, engine, state, jobs_ready, room_made, chores_due });
+        queue.spawn(&mut lock(&queue.state), "audit-checkpoint", Self::do_chores)?;
+        Ok(queue)
+    }
+
+    /// Queues `job`. With `may_block`, the caller commits it if nobody else is committing.
+    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) {
+        let mut state = lock(&self.state);
+        let leads = may_block && !state.committing && state.jobs.is_empty();
+        let admitted = if state.closed {
+            Err(Error::new(ErrorKind::NotWritable, "the log has been closed"))
+        } else if leads || state.has_committer {
+            Ok(())
+        } else {
+            let spawned = self.spawn(&mut state, "audit-commit", Self::commit_until_closed);
+            spawned.map(|()| state.has_committer = true)
+        };
+        if let Err(error) = admitted {
+            drop(state);
+            return self.fail(&mut job, &error);
+        }
+        let was_empty = state.jobs.is_empty();
+        if let Job::Append(drafts, _) = &job {
+            state.bytes += drafts.iter().map(Draft::size).sum::<usize>();
+        }
+        match (state.jobs.last_mut(), job) {
+            (Some(Job::Append(queued, None)), Job::Append(drafts, None)) => queued.extend(drafts),
+            (_, job) => state.jobs.push(job),
+        }
+        if leads {
+            drop(self.commit_queued(state));
+        } else if was_empty && !state.committing {
+            self.jobs_ready.notify_one();
+        }
+    }
+
+    pub fn wait_for_room(&self) {
+        let mut state = lock(&self.state);
+        state.waiting_for_room += 1;
+        state = unpoisoned(self.room_made.wait_while(state, |state| state.bytes >= ROOM));
+        state.waiting_for_room -= 1;
+    }
+
+    pub fn lost(&self) -> u64 {
+        lock(&self.state).lost
+    }
+
+    /// Gives `outcome`, unless a failure that nobody was waiting for came before it.
+    pub fn after_unreported<T>(&self, outcome: Result<T>) -> Result<T> {
+        lock(&self.state).unreported.take().map_or(outcome, Err)
+    }
+
+    /// Finishes what is queued, then `last`, and stops the threads. False if closed already.
+    pub fn close(&self, last: Job) -> bool {
+        let mut state = lock(&self.state);
+        if std::mem::replace(&mut state.closed, true) {
+            return false;
+        }
+        state.jobs.push(last);
+        state = unpoisoned(self.jobs_ready.wait_while(state, |state| state.committing));
+        let threads = std::mem::take(&mut self.commit_queued(state).threads);
+        self.chores_due.notify_all();
+        threads.into_iter().for_each(|thread| drop(thread.join()));
+        self.merge_index();
+        true
+    }
+
+    fn spawn(self: &Arc<Self>, state: &mut State, name: &str, work: fn(&Self)) -> Result<()> {
+        let queue = self.clone();
+        let thread = thread::Builder::new().name(name.to_owned()).spawn(move || work(&queue));
+        let failed = |error| Error::caused_by(ErrorKind::Io, "cannot start a thread", error);
+        state.threads.push(thread.map_err(failed)?);
+        Ok(())
+    }
+
+    fn commit_until_closed(&self) {
+        let mut state = lock(&self.state);
+        loop {
+            let is_idle = |s: &mut State| !s.closed && (s.committing || s.jobs.is_empty());
+            state = unpoisoned(self.jobs_ready.wait_while(state, is_idle));
+            if state.closed {
+                return;
+            }
+            state = self.commit_queued(state);
+        }
+    }
+
+    fn commit_queued<'a>(&'a self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
+        let jobs = std::mem::take(&mut state.jobs);
+        (state.committing, state.bytes) = (true, 0);
+        if state.waiting_for_room > 0 {
+            self.room_made.notify_all();
+        }
+        drop(state);
+        // After a panic the dropped promises tell their callers, and the queue goes on.
+        let has_chores = catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).unwrap_or(true);
+        let mut state = lock(&self.state);
+        state.committing = false;
+        if has_chores && !std::mem::replace(&mut state.has_chores, true) {
+            self.chores_due.notify_one();
+        }
+        if state.closed || !state.jobs.is_empty() {
+            self.jobs_ready.notify_all();
+        }
+        state
+    }
+
+    /// Says whether the engine is left with chores.
+    fn commit(&self, mut jobs: Vec<Job>) -> bool {
+        let mut engine = lock(&self.engine);
+        let mut drafts = jobs.iter().flat_map(Job::drafts).peekable();
+        let fates = if drafts.peek().is_some() { engine.append(drafts) } else { Ok(Vec::new()) };
+        // A checkpoint can make the engine add an entry of its own, so this count is taken first.
+        let mut added = engine.take_added();
+        let is_added = |fate: &&Fate| matches!(fate, Fate::Added);
+        let not_ours = added.len() - fates.iter().flatten().filter(is_added).count();
+        let signed =
+            jobs.iter().any(|job| matches!(job, Job::Checkpoint(_))).then(|| engine.checkpoint());
+        added.extend(engine.take_added());
+        let has_chores = engine.has_chores();
+        drop(engine);
+
+        if !added.is_empty() {
+            self.context.observer.committed(&added);
+        }
+        let mut added = added.into_iter().skip(not_ours);
+        let mut outcomes = fates.map(|fates| {
+            fates.into_iter().filter_map(move |fate| match fate {
+                Fate::Added => added.next().map(|entry| Ok(Receipt { entry, is_new: true })),
+                Fate::Repeated(entry) => Some(Ok(Receipt { entry: *entry, is_new: false })),
+                Fate::Refused(error) => Some(Err(error)),
+            })
+        });
+        for job in &mut jobs {
+            match (job, &mut outcomes) {
+                (Job::Checkpoint(promise), _) => {
+                    signed.iter().for_each(|s| promise.settle(s.clone()))
+                }
+                (job, Err(error)) => self.fail(job, error),
+                (Job::Append(drafts, Some(promise)), Ok(outcomes)) => {
+                    promise.settle(Ok(outcomes.take(drafts.len()).collect()));
+                }
+                (Job::Append(drafts, None), Ok(outcomes)) => {
+                    outcomes
+                        .take(drafts.len())
+                        .filter_map(Result::err)
+                        .for_each(|e| self.lose(1, &e));
+                }
+            }
+        }
+        has_chores
+    }
+
+    fn fail(&self, job: &mut Job, error: &Error) {
+        match job {
+            Job::Append(_, Some(promise)) => promise.settle(Err(error.clone())),
+            Job::Append(drafts, None) => self.lose(drafts.len() as u64, error),
+            Job::Checkpoint(promise) => promise.settle(Err(error.clone())),
+        }
+    }
+
+    fn lose(&self, count: u64, error: &Error) {
+        let mut state = lock(&self.state);
+        state.lost += count;
+        state.unreported.get_or_insert_with(|| error.clone());
+        drop(state);
+        let message = format!("{count} of the events logged without waiting failed: {error}");
+        self.context.observer.tell(NoticeKind::Background, message);
+    }
+
+    fn do_chores(&self) {
+        let mut has_failed = false;
+        loop {
+            let is_idle = |state: &mut State| !state.closed && !state.has_chores;
+            let state = unpoisoned(self.chores_due.wait_while(lock(&self.state), is_idle));
+            let delay = self.chores_due.wait_timeout_while(state, CHECKPOINT_DELAY, |s| !s.closed);
+            let (mut state, _) = unpoisoned(delay);
+            if state.closed {
+                return;
+            }
+            state.has_chores = false;
+            drop(state);
+
+            let checkpoint = lock(&self.engine).checkpoint();
+            if let Some(error) = checkpoint.as_ref().err().filter(|_| !has_failed) {
+                let message = format!("the checkpoint could not be brought up to date: {error}");
+                self.context.observer.tell(NoticeKind::Background, message);
+            }
+            has_failed = checkpoint.is_err();
+            // A full disk may clear by itself. Damage will not, and finding it again is costly.
+            lock(&self.state).has_chores |= checkpoint.is_err_and(|e| e.kind() == ErrorKind::Io);
+            self.merge_index();
+        }
+    }
+
+    fn merge_index(&self) {
+        let Some(index) = lock(&self.engine).take_unmerged() else { return };
+        let (shelf, key) = (self.context.store.shelf(), &self.context.index_key);
+        let current = index.reopen(shelf, Some(key), |span| span.end() <= index.blocks());
+        merge_runs(shelf, key, &current).unwrap_or_else(|error| self.context.index_failed(&error));
+    }
+}
+
+impl Job {
+    fn drafts(&self) -> &[Draft] {
+        match self {
+            Self::Append(drafts, _) => drafts,
+            Self::Checkpoint(_) => &[],
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! What a writer knows of its log, and how it comes to know it. All of it runs under the lock.
+
+use std::io;
+
+use audit_core::{AuditEntry, EntryId};
+use audit_merkle::Checkpoint;
+
+use super::Context;
+use crate::atlas::{Atlas, Block};
+use crate::follow::{Beyond, Follow, Tail};
+use crate::index::{self, BLOCK_ENTRIES, EntryKeys, Index, Key, Postings, Span};
+use crate::store::Extent;
+use crate::trust::Heading;
+use crate::{Error, ErrorKind, KeySource, NoticeKind, Result};
+
+/// While a long log is read, postings go to the shelf this often, which bounds the memory.
+const SPILL_ENTRIES: u64 = 1 << 17;
+/// A writer that is further behind than this starts again from the index.
+const MOST_TO_CATCH_UP: u64 = 1 << 16;
+
+pub(super) struct Tip {
+    pub atlas: Atlas,
+    pub postings: Postings,
+    pub checkpoint: Checkpoint,
+    /// Retries tend to come in the order of the first attempt.
+    recent: Option<Block>,
+}
+
+/// The index, or a block that it points to, is not what was signed.
+pub(super) struct Stale;
+
+impl Tip {
+    /// Checks the checkpoint, the tree's right edge, the last covered entries and all later ones.
+    pub fn load(context: &Context) -> Result<(Self, Tail)> {
+        let checkpoint = read_checkpoint(context)?;
+        let (shelf, listed) = (context.store.shelf(), Span::list(context.store.shelf()));
+        let is_covered = |span: Span| span.end() <= checkpoint.size() / BLOCK_ENTRIES;
+        let index = Index::default().reopen(shelf, Some(&context.index_key), is_covered);
+        let blocks = index.blocks();
+        let Some(atlas) = Atlas::resume(index.clone(), blocks) else {
+            return Self::rebuild(context);
+        };
+        let mut tip =
+            Self { atlas, postings: Postings::starting_at(blocks), checkpoint, recent: None };
+        let fits = |tip: &Self| {
+            let last = index.runs().last();
+            last.is_none_or(|run| tip.atlas.node(run.span().root()) == Some(run.root()))
+        };
+        match tip.read_on(context, context.store.extent()?.as_mut()) {
+            Ok(tail) if fits(&tip) => {
+                index::remove_runs_except(shelf, &listed, &tip.atlas.index);
+                Ok((tip, tail))
+            }
+            Err(error) if blocks == 0 || error.kind() != ErrorKind::Damaged => Err(error),
+            _ => Self::rebuild(context),
+        }
+    }
+
+    /// Reads the whole log, and if it is sound, makes its index anew.
+    pub fn rebuild(context: &Context) -> Result<(Self, Tail)> {
+        let checkpoint = read_checkpoint(context)?;
+        let mut extent = context.store.extent()?;
+        // A first pass that writes nothing leaves a damaged log exactly as it was found.
+        follow(context, &checkpoint).run(
+            &mut Atlas::default(),
+            extent.as_mut(),
+            drop,
+            |_, ()| {},
+        )?;
+        let shelf = context.store.shelf();
+        index::remove_runs_except(shelf, &Span::list(shelf), &Index::default());
+        let (atlas, postings) = Default::default();
+        let mut tip = Self { atlas, postings, checkpoint, recent: None };
+        let tail = tip.read_on(context, extent.as_mut())?;
+        Ok((tip, tail))
+    }
+
+    /// Takes in what other writers have added. At anything unusual it gives up, and
+    /// [`load`](Self::load) finds out what is wrong.
+    pub fn catch_up(mut self, context: &Context) -> Option<Self> {
+        let size = self.atlas.size();
+        let checkpoint = read_checkpoint_unless_known(context, &self.checkpoint).ok()?;
+        if checkpoint != self.checkpoint {
+            // Another writer signs all that it has seen, which is all that we have.
+            (size..size + MOST_TO_CATCH_UP).contains(&checkpoint.size()).then_some(())?;
+            self.checkpoint = checkpoint;
+        }
+        let mut extent = context.store.extent().ok()?;
+        if let Some(last) = self.atlas.blocks().checked_sub(1) {
+            self.atlas.block(extent.as_mut(), last).ok()?.filter(|b| b.end == self.atlas.end)?;
+        }
+        matches!(self.read_on(context, extent.as_mut()), Ok(Tail::Clean)).then_some(self)
+    }
+
+    fn read_on(&mut self, context: &Context, extent: &mut dyn Extent) -> Result<Tail> {
+        let postings = &mut self.postings;
+        let keep = |atlas: &mut Atlas, keys: EntryKeys| {
+            if atlas.size() > postings.first_block() * BLOCK_ENTRIES {
+                postings.push(&keys);
+                if atlas.size().is_multiple_of(SPILL_ENTRIES) {
+                    // A failure here recurs, and is reported, at the next checkpoint.
+                    let _ = update_index(context, atlas, postings);
+                }
+            }
+        };
+        follow(context, &self.checkpoint).run(&mut self.atlas, extent, |e| EntryKeys::of(&e), keep)
+    }
+
+    /// Puts the postings on the shelf, and says whether the index grew.
+    pub fn update_index(&mut self, context: &Context) -> Result<bool, Stale> {
+        match update_index(context, &mut self.atlas, &mut self.postings) {
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(Stale),
+            other => Ok(other.unwrap_or_else(|error| {
+                context.index_failed(&error);
+                false
+            })),
+        }
+    }
+
+    pub fn find(
+        &mut self,
+        context: &Context,
+        id: EntryId,
+    ) -> Result<Result<Option<AuditEntry>, Stale>> {
+        let among = |entries: &[AuditEntry]| entries.iter().find(|e| e.entry_id() == id).cloned();
+        if let Some(entry) = self.recent.as_ref().and_then(|block| among(&block.entries)) {
+            return Ok(Ok(Some(entry)));
+        }
+        let unindexed = self.postings.sequence_of(id);
+        let mut blocks = Vec::from_iter(unindexed.map(|sequence| sequence / BLOCK_ENTRIES));
+        let key = Key::of_id(id);
+        for run in self.atlas.index.runs() {
+            let Ok(more) = run.blocks_with_id(key) else { return Ok(Err(Stale)) };
+            blocks.extend(more);
+        }
+        for number in blocks {
+            let Some(entries) = self.read_block(context, number)? else { return Ok(Err(Stale)) };
+            if let Some(entry) = among(entries) {
+                return Ok(Ok(Some(entry)));
+            }
+        }
+        Ok(Ok(None))
+    }
+
+    pub fn read_block(&mut self, context: &Context, number: u64) -> Result<Option<&[AuditEntry]>> {
+        self.recent = self.atlas.block(context.store.extent()?.as_mut(), number)?;
+        Ok(self.recent.as_ref().map(|block| block.entries.as_slice()))
+    }
+}
+
+fn follow<'a>(context: &'a Context, checkpoint: &Checkpoint) -> Follow<'a> {
+    Follow {
+        store: context.store.as_ref(),
+        observer: context.observer.as_ref(),
+        covered: (checkpoint.size(), checkpoint.root()),
+        beyond: Beyond::Vouch(&context.key),
+    }
+}
+
+fn update_index(context: &Context, atlas: &mut Atlas, postings: &mut Postings) -> io::Result<bool> {
+    if postings.whole_blocks() < Span::SIZES[0] {
+        return Ok(false);
+    }
+    let (shelf, key) = (context.store.shelf(), &context.index_key);
+    let end = postings.first_block() + postings.whole_blocks();
+    // Other writers add and merge runs too. Theirs are taken if they are about the same tree.
+    let reopen = |open: &Index| {
+        let index = open.reopen(shelf, Some(key), |span| span.end() <= end);
+        let fit = index.runs().iter().all(|run| atlas.node(run.span().root()) == Some(run.root()));
+        let is_usable = fit && index.blocks() >= postings.first_block();
+        is_usable.then_some(index).ok_or(io::ErrorKind::InvalidData)
+    };
+    let index = reopen(&atlas.index)?;
+    index::add_runs(shelf, key, atlas, postings, index.blocks())?;
+    let index = reopen(&index)?;
+    postings.advance_to(index.blocks());
+    atlas.replace_index(index);
+    Ok(true)
+}
+
+fn read_checkpoint(context: &Context) -> Result<Checkpoint> {
+    checked(context, |heading| heading.verified(context.key.verifier_key(), KeySource::Secret))
+}
+
+/// Saves checking a signature at every turn when writers alternate.
+fn read_checkpoint_unless_known(context: &Context, known: &Checkpoint) -> Result<Checkpoint> {
+    checked(context, |heading| match &heading.checkpoint {
+        Ok(found) if found.text() == known.text() => Ok(known.clone()),
+        _ => heading.verified(context.key.verifier_key(), KeySource::Secret),
+    })
+}
+
+fn checked(
+    context: &Context,
+    verify: impl FnOnce(&Heading) -> Result<Checkpoint, crate::Problem>,
+) -> Result<Checkpoint> {
+    let (store, key) = (context.store.as_ref(), context.key.verifier_key());
+    let heading = Heading::read(store, true)?;
+    let checkpoint = verify(&heading).map_err(|problem| store.refuse(problem))?;
+    let remedy =
+        || format!("Keep any such file as evidence, and put this line in its place: {key}");
+    heading.lists(key).map_err(|problem| Error::damaged(problem, remedy()))?;
+    Ok(checkpoint)
+}
+
+impl Context {
+    pub(super) fn index_failed(&self, error: &io::Error) {
+        if !self.index_failure_told.swap(true, std::sync::atomic::Ordering::Relaxed) {
+            let log = self.store.location();
+            let message =
+                format!("cannot update the index of {log}, so it will be slower: {error}");
+            self.observer.tell(NoticeKind::Index, message);
+        }
+    }
+}
