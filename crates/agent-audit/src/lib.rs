@@ -24,6 +24,7 @@
 //! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`] |
 //! | `tokio` | `AsyncAuditLog` |
 
+mod export;
 pub mod input;
 mod log;
 
@@ -42,6 +43,7 @@ pub use audit_store::{
     DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
     Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification, read_small_file,
 };
+pub use export::{ExportFormat, Exported, is_export, verify_export};
 #[cfg(feature = "tokio")]
 pub use log::AsyncAuditLog;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};

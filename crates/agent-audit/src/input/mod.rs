@@ -2,7 +2,6 @@
 
 mod array;
 mod decode;
-#[allow(dead_code)]
 mod document;
 mod error;
 mod reader;
@@ -11,7 +10,6 @@ mod skip;
 mod source;
 mod squeeze;
 
-#[allow(unused_imports)]
 pub(crate) use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
 pub use reader::{EventReader, ReadEvent};

@@ -101,7 +101,6 @@ impl AuditLog {
     }
 
     /// A reader that sees all entries, including those that only the secret vouches for.
-    #[allow(dead_code)]
     pub(crate) fn reader(&self) -> Reader {
         self.0.reader.clone()
     }
@@ -110,6 +109,11 @@ impl AuditLog {
     pub(crate) fn signed_reader(&self) -> Result<Reader> {
         let uncovered = self.sign_if_able()?.map_or(Uncovered::Await, |_| Uncovered::Ignore);
         Ok(self.0.reader.clone().uncovered(uncovered))
+    }
+
+    /// Tells the progress handler how many entries of how many have been read.
+    pub(crate) fn report_progress(&self, done: u64, total: u64) {
+        audit_store::Observer::progress(&*self.0.listeners, done, total);
     }
 
     fn sign_if_able(&self) -> Result<Option<Checkpoint>> {
