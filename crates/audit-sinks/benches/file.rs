@@ -9,25 +9,16 @@ use audit_core::{
     AuditEvent, AuditSink, Draft, EntryId, Environment, Hash, Link, SinkError, Timestamp,
 };
 use audit_sinks::{FileAuditSink, HashChainVerifier};
-use tempfile::TempDir;
 
 const LINES: u64 = 200_000;
 const BATCH: u64 = 1000;
 
 fn main() -> Result<(), SinkError> {
-    let plain = AuditEvent::new("tool_invocation", "did:web:agents.example.com:crm", "search")
+    let event = AuditEvent::new("tool_invocation", "did:web:agents.example.com:crm", "search")
         .resource("crm/contacts/42")
+        .approver_did("did:web:example.com:ops")
         .with("query", "open tickets")
         .with("evaluation_ms", 0.395);
-    measure("with an approver", plain.clone().approver_did("did:web:example.com:ops"))?;
-    let folder = measure("plain", plain)?;
-    let path = folder.path().join("audit.jsonl");
-    remove_seals(&path)?;
-    println!("plain, as the toolkit writes it:");
-    measure_verifying(&path)
-}
-
-fn measure(name: &str, event: AuditEvent) -> Result<TempDir, SinkError> {
     let folder = tempfile::tempdir()?;
     let sink = FileAuditSink::open(folder.path().join("audit.jsonl"), "secret")?;
     let draft = Draft::new(event, &Environment::default())?;
@@ -35,9 +26,8 @@ fn measure(name: &str, event: AuditEvent) -> Result<TempDir, SinkError> {
     let batch = (0..BATCH).map(seal).collect::<Result<Vec<_>, _>>()?;
 
     let writing = seconds(|| (0..LINES / BATCH).try_for_each(|_| sink.write_batch(&batch)))?;
-    println!("{name}: {:.0} lines written a second", LINES as f64 / writing);
-    measure_verifying(sink.path())?;
-    Ok(folder)
+    println!("{:.0} lines written a second", LINES as f64 / writing);
+    measure_verifying(sink.path())
 }
 
 fn measure_verifying(path: &Path) -> Result<(), SinkError> {
@@ -45,20 +35,8 @@ fn measure_verifying(path: &Path) -> Result<(), SinkError> {
     let bytes = fs::read(path)?;
     let hashing = seconds(|| Ok(Hash::of(&bytes)))?;
     let (rate, ratio) = (LINES as f64 / verifying, verifying / hashing);
-    println!("  {rate:.0} verified a second, {ratio:.1} times as long as SHA-256 of the file");
+    println!("{rate:.0} verified a second, {ratio:.1} times as long as SHA-256 of the file");
     Ok(())
-}
-
-/// Leaves plain entries as the toolkit writes them.
-fn remove_seals(path: &Path) -> Result<(), SinkError> {
-    let is_ours = |member: &str| {
-        ["\"agent_audit_seal\"", "\"entry_hash\"", "\"sequence\""]
-            .iter()
-            .any(|name| member.starts_with(name))
-    };
-    let text = fs::read_to_string(path)?;
-    let kept: Vec<_> = text.split(", ").filter(|member| !is_ours(member)).collect();
-    Ok(fs::write(path, kept.join(", "))?)
 }
 
 fn seconds<T>(work: impl FnOnce() -> Result<T, SinkError>) -> Result<f64, SinkError> {

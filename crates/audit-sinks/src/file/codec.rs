@@ -4,7 +4,8 @@
 //! - the *seal*, a second HMAC. Its input is a JSON object and a signature's is 64 hex digits, so
 //!   one can never stand in for the other;
 //! - the *marker*, a hash of those fields under `data`, where the toolkit's signature covers it.
-//!   Without it, whoever removed the fields and the seal would leave a sound toolkit line.
+//!   Every line has it, even one with none of those fields. Without it, whoever removed the seal
+//!   would leave a sound toolkit line, and could take fields from that or add some.
 
 use std::fmt::Write;
 
@@ -79,23 +80,19 @@ impl Codec {
             values.set_hash(Member::PreviousHash, previous);
         }
         let original = entry.data().get(RESERVED_DATA_KEY);
-        if original.is_some() || LEFT_OUT.iter().any(|member| values.has(*member)) {
-            let fields_hash = Hash::of(values.payload(LEFT_OUT, payload));
-            payload.clear();
-            payload.push('{');
-            for (name, value) in entry.data().members().filter(|m| m.0 != RESERVED_DATA_KEY) {
-                python::write_string(payload, &name);
-                payload.extend([":", value.text(), ","]);
-            }
-            let id = values.get(Member::EntryId);
-            payload.extend(["\"", RESERVED_DATA_KEY, "\":", MARKER_ID, id, MARKER_HASH]);
-            payload.extend([&fields_hash.to_string(), "\""]);
-            payload.extend(original.into_iter().flat_map(|kept| [MARKER_ORIGINAL, kept.text()]));
-            payload.push_str("}}");
-            document.read(payload, KeyOrder::Text)?;
-        } else {
-            document.read(entry.data().text(), KeyOrder::Text)?;
+        let fields_hash = Hash::of(values.payload(LEFT_OUT, payload));
+        payload.clear();
+        payload.push('{');
+        for (name, value) in entry.data().members().filter(|m| m.0 != RESERVED_DATA_KEY) {
+            python::write_string(payload, &name);
+            payload.extend([":", value.text(), ","]);
         }
+        let id = values.get(Member::EntryId);
+        payload.extend(["\"", RESERVED_DATA_KEY, "\":", MARKER_ID, id, MARKER_HASH]);
+        payload.extend([&fields_hash.to_string(), "\""]);
+        payload.extend(original.into_iter().flat_map(|kept| [MARKER_ORIGINAL, kept.text()]));
+        payload.push_str("}}");
+        document.read(payload, KeyOrder::Text)?;
         values.set(Member::Data, |out| out.push_str(document.text()));
 
         let content_hash = Hash::of(values.payload(CONTENT, payload));

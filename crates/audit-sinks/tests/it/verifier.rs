@@ -9,6 +9,9 @@ use crate::support::*;
 
 const OURS: [&str; 3] = ["agent_audit_seal", "entry_hash", "sequence"];
 
+/// Written by release 5.0.0 of the toolkit, under `SECRET`.
+const TOOLKIT_LINE: &str = include_str!("toolkit_line.jsonl");
+
 fn lines_of(place: &Place) -> Vec<String> {
     place.text().split_inclusive('\n').map(str::to_owned).collect()
 }
@@ -17,6 +20,10 @@ fn edited(line: &str, edit: impl FnOnce(&mut Map<String, Value>)) -> String {
     let mut members = serde_json::from_str(line).unwrap();
     edit(&mut members);
     serde_json::to_string(&members).unwrap() + "\n"
+}
+
+fn with(line: &str, name: &str) -> String {
+    edited(line, |line| _ = line.insert(name.into(), "x".into()))
 }
 
 #[test]
@@ -81,17 +88,32 @@ fn a_field_cannot_be_removed_together_with_the_seal() {
 }
 
 #[test]
-fn an_added_member_is_damage_or_is_reported_as_uncovered() {
+fn a_line_with_no_extra_field_cannot_pass_for_the_toolkits() {
     let sealed = Place::holding(&entries(0..1)).text();
     let bare = edited(&sealed, |line| line.retain(|name, _| !OURS.contains(&name.as_str())));
-    let with =
-        |line, name: &str| scan(edited(line, |line| _ = line.insert(name.into(), "x".into())));
-    for name in ["approver_did", "environment", "approved_by"] {
-        assert_eq!(problems(&with(&sealed, name)), [(1, Edited)], "{name}");
+    let added = ["sandbox_id", "environment", "compute_driver"].map(|name| with(&bare, name));
+    let unmarked = edited(&added[1], |line| line["data"] = Map::new().into());
+    for line in added.iter().chain([&bare, &unmarked]) {
+        for verifier in [HashChainVerifier::new(SECRET), HashChainVerifier::without_secret()] {
+            assert_eq!(problems(&scan_with(&verifier, line)), [(1, Edited)], "{line}");
+        }
     }
-    assert_eq!(problems(&with(&bare, "approver_did")), [(1, Edited)]);
-    assert!(with(&bare, "environment").notices().contains(&FileNotice::UnsealedLines(1)));
-    assert!(with(&bare, "approved_by").notices().contains(&FileNotice::UnknownMembers(1)));
+}
+
+#[test]
+fn an_added_member_is_damage_or_is_reported_as_uncovered() {
+    let sealed = Place::holding(&entries(0..1)).text();
+    for name in ["approver_did", "environment", "approved_by"] {
+        assert_eq!(problems(&scan(with(&sealed, name))), [(1, Edited)], "{name}");
+    }
+    assert_eq!(problems(&scan(with(TOOLKIT_LINE, "approver_did"))), [(1, Edited)]);
+    for (name, notice) in [
+        ("environment", FileNotice::UnsealedLines(1)),
+        ("approved_by", FileNotice::UnknownMembers(1)),
+    ] {
+        let report = scan(with(TOOLKIT_LINE, name));
+        assert!(report.is_valid() && report.notices().contains(&notice), "{report}");
+    }
     let repeated = sealed.replacen('{', r#"{"\u0061ction": "delete", "#, 1);
     assert_eq!(problems(&scan(repeated)), [(1, Malformed)]);
 }
