@@ -16,9 +16,20 @@ pub enum Adjustment {
     ReservedKeyRenamed(String),
     /// These members are not the caller's to set, or are no field at all, and are under `data`.
     KeptUnderData(Vec<String>),
+    /// Like [`KeptUnderData`](Self::KeptUnderData), for more members than a notice names.
+    #[non_exhaustive]
+    ManyKeptUnderData {
+        /// The first few names.
+        first: Vec<String>,
+        /// How many there are in all.
+        count: usize,
+    },
 }
 
 impl Adjustment {
+    /// An event can have millions of members, and a list of them would outweigh it many times.
+    pub(crate) const MOST_NAMES: usize = 12;
+
     pub(crate) fn add_to(self, list: &mut Vec<Adjustment>) {
         if !list.contains(&self) {
             list.push(self);
@@ -28,7 +39,6 @@ impl Adjustment {
 
 impl fmt::Display for Adjustment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const NAMES_SHOWN: usize = 12;
         match self {
             Self::NonFiniteNumber => f.write_str("NaN or an infinity is stored as a string"),
             Self::HugeInteger => {
@@ -38,17 +48,20 @@ impl fmt::Display for Adjustment {
             Self::ReservedKeyRenamed(key) => {
                 write!(f, "the data key {RESERVED_DATA_KEY} is reserved; its value is under {key}")
             }
-            Self::KeptUnderData(names) => {
-                f.write_str("kept under data:")?;
-                for (position, name) in names.iter().take(NAMES_SHOWN).enumerate() {
-                    let comma = if position == 0 { "" } else { "," };
-                    write!(f, "{comma} {}", Printable::excerpt(name))?;
-                }
-                match names.len().saturating_sub(NAMES_SHOWN) {
-                    0 => Ok(()),
-                    more => write!(f, " and {more} more"),
-                }
-            }
+            Self::KeptUnderData(names) => write_kept(f, names, names.len()),
+            Self::ManyKeptUnderData { first, count } => write_kept(f, first, *count),
         }
+    }
+}
+
+fn write_kept(f: &mut fmt::Formatter<'_>, names: &[String], count: usize) -> fmt::Result {
+    f.write_str("kept under data:")?;
+    for (position, name) in names.iter().take(Adjustment::MOST_NAMES).enumerate() {
+        let comma = if position == 0 { "" } else { "," };
+        write!(f, "{comma} {}", Printable::excerpt(name))?;
+    }
+    match count.saturating_sub(Adjustment::MOST_NAMES) {
+        0 => Ok(()),
+        more => write!(f, " and {more} more"),
     }
 }

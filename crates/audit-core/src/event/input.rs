@@ -1,19 +1,17 @@
 //! Reads one event from JSON as programs in other languages write it.
 
-use std::borrow::Cow;
-use std::collections::HashSet;
-
+use super::others::Others;
 use super::{AuditEvent, EventError};
 use crate::json::parser::{Parser, Source};
 use crate::json::writer::Writer;
-use crate::json::{Json, JsonObject, JsonView};
+use crate::json::{Json, JsonObject};
 use crate::{Adjustment, Field};
 
 impl AuditEvent {
     /// Reads one JSON object.
     ///
-    /// Names match whatever their case, `_` or `-`, and `null` means absent. Members that are no
-    /// field, or that a log assigns itself, are kept under `data`.
+    /// Names match whatever their case, `_` or `-`, and a member that is `null` is absent. Others
+    /// that are no field, or that a log assigns itself, are kept under `data`.
     ///
     /// ```
     /// # use audit_core::{AuditEvent, Field};
@@ -31,7 +29,7 @@ impl AuditEvent {
         let mut reading = Reading::new(text.len());
         // A bad value is held back until the end, so that a syntax error is never masked: it is
         // the only kind that leaves in doubt where the next event starts.
-        parser.members(|parser, name| reading.member(parser, name))?;
+        parser.members(|parser, name| reading.member(parser, &name))?;
         parser.end()?;
         if parser.replaced_surrogate {
             Adjustment::LoneSurrogate.add_to(&mut reading.data.adjustments);
@@ -78,32 +76,33 @@ fn letters(name: &str) -> impl Iterator<Item = u8> {
     name.bytes().filter(|byte| !matches!(byte, b'_' | b'-')).map(|byte| byte.to_ascii_lowercase())
 }
 
-struct Reading<'a> {
+struct Reading {
     event: AuditEvent,
     seen: u32,
     data: Writer,
-    /// Members to keep under `data`, with their canonical values.
-    others: Vec<(Cow<'a, str>, String)>,
+    others: Option<Others>,
     capacity: usize,
 }
 
-impl<'a> Reading<'a> {
+impl Reading {
     fn new(text_length: usize) -> Self {
         let capacity = text_length.min(1024);
         let event = AuditEvent::blank(capacity);
-        Self { event, seen: 0, data: Writer::inside(1), others: Vec::new(), capacity }
+        Self { event, seen: 0, data: Writer::inside(1), others: None, capacity }
     }
 
-    fn member(&mut self, parser: &mut Parser<'a>, name: Cow<'a, str>) -> Result<(), EventError> {
+    fn member(&mut self, parser: &mut Parser<'_>, name: &str) -> Result<(), EventError> {
         let first_byte = parser.peek();
-        let Some(target) = Target::of(&name) else {
-            let value = self.value_under_data(parser)?;
-            self.others.push((name, value));
-            return Ok(());
-        };
         if parser.take_word("null") {
             return Ok(());
         }
+        let Some(target) = Target::of(name) else {
+            let others = match &mut self.others {
+                Some(others) => others,
+                none => none.insert(Others::new(self.capacity)?),
+            };
+            return Ok(others.read(name, parser)?);
+        };
         let repeated = self.seen & target.bit() != 0;
         self.seen |= target.bit();
         let complaint = match (target, first_byte) {
@@ -130,14 +129,7 @@ impl<'a> Reading<'a> {
         Ok(parser.value(&mut Writer::inside(1))?)
     }
 
-    fn value_under_data(&mut self, parser: &mut Parser<'a>) -> Result<String, EventError> {
-        let mut writer = Writer::inside(2);
-        parser.value(&mut writer)?;
-        writer.adjustments.into_iter().for_each(|change| change.add_to(&mut self.data.adjustments));
-        Ok(writer.out)
-    }
-
-    fn finish(mut self) -> Result<AuditEvent, EventError> {
+    fn finish(self) -> Result<AuditEvent, EventError> {
         if let Some(error) = self.event.error {
             return Err(*error);
         }
@@ -146,35 +138,20 @@ impl<'a> Reading<'a> {
                 return Err(EventError::invalid(field.name(), "it is required"));
             }
         }
-        if !self.others.is_empty() {
-            self.keep_others_under_data()?;
+        let (mut text, mut adjustments) = into_parts(self.data);
+        if let Some(others) = self.others {
+            let (joined, more) = into_parts(others.join(&text)?);
+            more.into_iter().for_each(|change| change.add_to(&mut adjustments));
+            text = joined;
         }
-        self.event.data = JsonObject::from_canonical(self.data.out, self.data.adjustments);
-        Ok(self.event)
+        Ok(AuditEvent { data: JsonObject::from_canonical(text, adjustments), ..self.event })
     }
+}
 
-    fn keep_others_under_data(&mut self) -> Result<(), EventError> {
-        let own = std::mem::take(&mut self.data.out);
-        let object = self.data.begin_object()?;
-        let mut taken = HashSet::new();
-        for (name, value) in JsonView(&own).members() {
-            self.data.name(&name);
-            self.data.out.push_str(value.text());
-            taken.insert(name);
-        }
-        let mut kept = Vec::new();
-        for (name, value) in self.others.drain(..) {
-            match (taken.contains(&name), value.as_str()) {
-                (true, "null") => continue,
-                (true, _) => return Err(EventError::Clash(name.into_owned())),
-                (false, _) => self.data.name(&name),
-            }
-            self.data.out.push_str(&value);
-            kept.push(name.into_owned());
-        }
-        if !kept.is_empty() {
-            self.data.adjustments.push(Adjustment::KeptUnderData(kept));
-        }
-        Ok(self.data.end_object(object)?)
+/// Frees what sorting took: a table of the members, and room for a second copy of them.
+fn into_parts(mut writer: Writer) -> (String, Vec<Adjustment>) {
+    if writer.out.len() > 1024 {
+        writer.out.shrink_to_fit();
     }
+    (writer.out, writer.adjustments)
 }

@@ -2,6 +2,7 @@
 
 mod error;
 mod input;
+mod others;
 
 use std::fmt;
 

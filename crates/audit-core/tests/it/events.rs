@@ -36,6 +36,27 @@ fn other_members_are_kept_under_data_with_one_notice() {
 }
 
 #[test]
+fn null_means_absent_for_any_member_but_is_a_value_further_in() {
+    let event = read(r#""host": null,"timestamp":null,"x":null,"data":{"x":null}"#).unwrap();
+    assert_eq!((event.get_data().text(), event.adjustments()), (r#"{"x":null}"#, &[][..]));
+    assert_eq!(read(r#""y":{"z":null}"#).unwrap().get_data().text(), r#"{"y":{"z":null}}"#);
+}
+
+#[test]
+fn very_many_members_are_all_kept_and_counted_but_not_all_named() {
+    let members: Vec<_> = (0..5000).rev().map(|n| format!(r#""m{n}":{n}"#)).collect();
+    let event = read(&format!(r#""data":{{"m25x":0}},{}"#, members.join(","))).unwrap();
+    assert_eq!(event.get_data().members().count(), 5001);
+    let [kept @ Adjustment::ManyKeptUnderData { first, count: 5000, .. }] = event.adjustments()
+    else {
+        panic!("{:?}", event.adjustments());
+    };
+    assert_eq!(first.len(), 12);
+    assert!(kept.to_string().ends_with("m4989, m4988 and 4988 more"), "{kept}");
+    assert!(StoredLine::parse(line_of(&seal(event)).as_bytes()).is_ok_and(|l| !l.reserialised));
+}
+
+#[test]
 fn half_a_surrogate_pair_in_a_field_gets_its_notice() {
     let event = read(r#""resource":"a\ud800""#).unwrap();
     assert_eq!(event.get(Field::Resource), Some("a\u{fffd}"));
