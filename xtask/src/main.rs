@@ -1,5 +1,6 @@
 //! The tests and checks of this workspace, run as `cargo xtask`.
 
+mod demo;
 mod features;
 mod layering;
 mod lint;
@@ -16,6 +17,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 const USAGE: &str = "\
 Usage: cargo xtask TASK
 
+  demo           Record the sample events, verify them, and catch an edit
   test           Run the tests that need only Rust, and list those left out
   test --peers   Also run those that need outside vectors, Go or Python
   layering       Check which crate uses which, and that default features stay light
@@ -33,6 +35,7 @@ fn main() -> ExitCode {
         std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     let workspace = Workspace::at(concat!(env!("CARGO_MANIFEST_DIR"), "/.."));
     let done = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["demo"] => demo::run(&workspace),
         ["test"] => test::without_peers(&workspace),
         ["test", "--peers"] => test::with_peers(&workspace),
         ["layering"] => layering::check(&workspace),

@@ -56,6 +56,26 @@ impl Workspace {
         self.command(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()), words)
     }
 
+    /// Builds the `agent-audit` binary with a cargo profile, and gives its path.
+    pub fn build_cli(&self, profile: &str) -> Result<PathBuf> {
+        run(&mut self.cargo(&format!("build --package agent-audit-cli --profile {profile}")))?;
+        let folder = if profile == "dev" { "debug" } else { profile };
+        Ok(self.target().join(folder).join("agent-audit"))
+    }
+
+    /// An empty folder on the same disk as the build.
+    pub fn scratch(&self, name: &str) -> Result<PathBuf> {
+        let folder = self.target().join(name);
+        let _ = std::fs::remove_dir_all(&folder);
+        let made = std::fs::create_dir_all(&folder);
+        made.map_err(|error| format!("cannot create {}: {error}", folder.display()))
+            .map(|()| folder)
+    }
+
+    fn target(&self) -> PathBuf {
+        self.path_from("CARGO_TARGET_DIR", "target")
+    }
+
     pub fn crates(&self) -> Result<Vec<Crate>> {
         let mut tree = self.cargo("tree --workspace --all-features --depth 0 --format {p}|{f}");
         let folder = format!("crates{}", path::MAIN_SEPARATOR);

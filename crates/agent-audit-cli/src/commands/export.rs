@@ -1,0 +1,64 @@
+use agent_audit::ExportFormat;
+use clap::{Args, ValueEnum};
+
+use crate::failure::{Result, Status};
+use crate::filters::Filters;
+use crate::location::{Location, Pin};
+use crate::terminal::{self, Output, entries};
+
+/// Write every matching entry to standard output
+///
+/// The whole log is checked first, and the index is not used.
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  agent-audit export audit > export.json
+  agent-audit export audit --agent did:web:example.com:crm --since 2026-12-01 --format csv")]
+pub struct Export {
+    #[command(flatten)]
+    location: Location,
+
+    /// How to write the entries
+    #[arg(long, value_enum, default_value = "json", ignore_case = true)]
+    format: Format,
+
+    #[command(flatten)]
+    pin: Pin,
+
+    #[command(flatten)]
+    filters: Filters,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    /// Evidence on its own, which `verify` checks with the public key
+    Json,
+    /// One entry a line
+    Jsonl,
+    /// One array of CloudEvents 1.0
+    Cloudevents,
+    /// For spreadsheets; no cell can become a formula
+    Csv,
+}
+
+impl Export {
+    pub fn run(self) -> Result {
+        let query = self.filters.query()?;
+        let log = match self.format {
+            Format::Json => self.location.open_to_prove(&self.pin)?,
+            _ => self.location.open_to_read(&self.pin)?,
+        };
+        let format = match self.format {
+            Format::Json => ExportFormat::Json,
+            Format::Jsonl => ExportFormat::JsonLines,
+            Format::Cloudevents => ExportFormat::CloudEvents,
+            Format::Csv => ExportFormat::Csv,
+        };
+        if let Some(done) = Output::new().stream(|out| log.export_as(format, &query, out))? {
+            terminal::end_progress();
+            let (written, all) = (indicatif::HumanCount(done.entries()), entries(done.log_size()));
+            terminal::remark(format_args!("exported {written} of {all}"));
+        }
+        Ok(Status::Fine)
+    }
+}

@@ -1,0 +1,52 @@
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::failure::{Result, Status};
+use crate::location::{KeyFile, Location};
+use crate::terminal::{self, Output};
+
+/// Make a log and its secret key, and print the public key
+///
+/// Give the public key to your auditors by a route that you both trust.
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  agent-audit init audit --origin example.com/agents > audit.pub
+  agent-audit init audit-2 --after audit    Go on from a log that is beyond repair")]
+pub struct Init {
+    #[command(flatten)]
+    location: Location,
+
+    /// The log's name, which can never change [default: a unique one]
+    #[arg(long, value_name = "NAME")]
+    origin: Option<String>,
+
+    /// Begin with an entry that names this log's checkpoint and what is wrong with it
+    #[arg(long, value_name = "LOG")]
+    after: Option<PathBuf>,
+}
+
+impl Init {
+    pub fn run(self) -> Result {
+        let builder =
+            self.origin.into_iter().fold(self.location.builder()?, |b, name| b.origin(name));
+        let log = match self.after {
+            None => builder.create()?,
+            Some(old) => {
+                // A key file that was named is the new log's.
+                let old = Location { log: old, key: KeyFile::default() }.without_secret()?;
+                let old = old.use_secret_if_present().open_read_only()?;
+                let log = builder.create_after(&old)?;
+                let (new, old) = (log.location(), old.location());
+                terminal::remark(format_args!(
+                    "the first entry of {new} records the state of {old}; keep that as evidence"
+                ));
+                log
+            }
+        };
+        log.close()?;
+        Output::print(format_args!("{}\n", log.verifier_key()?))?;
+        Ok(Status::Fine)
+    }
+}

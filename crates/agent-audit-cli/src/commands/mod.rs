@@ -1,0 +1,44 @@
+//! One module for each command. The doc comments on their arguments are the help text.
+
+mod checkpoint;
+mod export;
+mod init;
+mod prove;
+mod query;
+mod record;
+mod repair;
+mod verify;
+mod verify_proof;
+
+use clap::Subcommand;
+
+use crate::failure::Result;
+
+#[derive(Subcommand)]
+pub enum Command {
+    Init(init::Init),
+    Record(record::Record),
+    Verify(verify::Verify),
+    Query(query::Query),
+    Export(export::Export),
+    Prove(prove::Prove),
+    VerifyProof(verify_proof::VerifyProof),
+    Checkpoint(checkpoint::Checkpoint),
+    Repair(repair::Repair),
+}
+
+impl Command {
+    pub fn run(self) -> Result {
+        match self {
+            Self::Init(command) => command.run(),
+            Self::Record(command) => command.run(),
+            Self::Verify(command) => command.run(),
+            Self::Query(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Prove(command) => command.run(),
+            Self::VerifyProof(command) => command.run(),
+            Self::Checkpoint(command) => command.run(),
+            Self::Repair(command) => command.run(),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+use agent_audit::{AuditEntry, Snapshot};
+use clap::Args;
+
+use crate::failure::{Result, Status};
+use crate::filters::Filters;
+use crate::location::{Location, Pin};
+use crate::table::Table;
+use crate::terminal::{self, Output};
+
+/// The table is laid out to suit the first rows, so that the rest can stream.
+const SAMPLE_ROWS: usize = 1000;
+const SAMPLE_BYTES: usize = 8 << 20;
+
+/// Show the last entries that match, in log order
+///
+/// Every entry shown has been tied to the signed checkpoint.
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  agent-audit query audit --outcome denied --since 2h
+  agent-audit query audit --agent did:web:example.com:crm --all --json")]
+pub struct Query {
+    #[command(flatten)]
+    location: Location,
+
+    /// Show the last N matches; 0 means all
+    #[arg(long, value_name = "N", default_value_t = agent_audit::Query::DEFAULT_LIMIT)]
+    limit: usize,
+
+    /// Show every match
+    #[arg(long, conflicts_with = "limit")]
+    all: bool,
+
+    /// Print whole entries, one line of JSON each
+    #[arg(long)]
+    json: bool,
+
+    /// Read the whole log, so that a forged index cannot hide a match
+    #[arg(long)]
+    no_index: bool,
+
+    #[command(flatten)]
+    pin: Pin,
+
+    #[command(flatten)]
+    filters: Filters,
+}
+
+impl Query {
+    pub fn run(self) -> Result {
+        let query = self.filters.query()?.limit(self.limit);
+        let builder = self.location.reader(&self.pin)?;
+        let log = if self.no_index { builder.without_index() } else { builder }.open_read_only()?;
+        let mut snapshot = log.snapshot_for(&query)?;
+        let shown = if self.all || self.limit == 0 {
+            self.print(snapshot.entries(&query))?
+        } else {
+            let matches = snapshot.last(&query)?;
+            let has_more = matches.has_more();
+            let shown = self.print(matches.into_iter().map(Ok))?;
+            if has_more {
+                let limit = self.limit;
+                terminal::note(format_args!(
+                    "showing the last {limit} matches; --all shows them all"
+                ));
+            }
+            shown
+        };
+        if shown == 0 {
+            self.require_subject(&mut snapshot)?;
+            terminal::remark("no entry matches");
+        }
+        Ok(Status::Fine)
+    }
+
+    fn print(
+        &self,
+        mut entries: impl Iterator<Item = agent_audit::Result<AuditEntry>>,
+    ) -> Result<usize> {
+        let (mut out, mut sample, mut bytes) = (Output::new(), Vec::new(), 0);
+        while !self.json && sample.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
+            let Some(entry) = entries.next().transpose()? else { break };
+            bytes += entry.body().text().len();
+            sample.push(entry);
+        }
+        let table = (!sample.is_empty()).then(|| Table::begin(&sample, &mut out)).transpose()?;
+        let mut shown = 0;
+        for entry in sample.into_iter().map(Ok).chain(entries) {
+            let entry = entry?;
+            out.line(table.as_ref().map_or_else(|| entry.to_json(), |table| table.row(&entry)))?;
+            shown += 1;
+            if out.is_closed() {
+                break;
+            }
+        }
+        out.flush().map(|()| shown)
+    }
+
+    /// No match is an answer, unless the user named an entry or a trace that is not there.
+    fn require_subject(&self, snapshot: &mut Snapshot) -> Result<()> {
+        let (Filters { id, trace, .. }, any) = (&self.filters, agent_audit::Query::new);
+        let subjects = id.map(|id| (any().entry_id(id), format!("entry {id}"))).into_iter();
+        let trace = trace.as_ref().map(|trace| (any().trace_id(trace), format!("trace {trace}")));
+        for (query, subject) in subjects.chain(trace) {
+            if snapshot.entries(&query).next_back().transpose()?.is_none() {
+                return Err(Status::Negative.because(format_args!("the log has no {subject}")));
+            }
+        }
+        Ok(())
+    }
+}

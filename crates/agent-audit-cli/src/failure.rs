@@ -1,0 +1,55 @@
+//! How a command ends.
+
+use std::fmt;
+
+use agent_audit::{Error, ErrorKind};
+
+pub type Result<T = Status> = std::result::Result<T, Failure>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Fine = 0,
+    /// The evidence does not hold, or what was asked for is not there.
+    Negative = 1,
+    BadInput = 2,
+    Io = 3,
+}
+
+impl Status {
+    pub fn code(self) -> u8 {
+        self as u8
+    }
+
+    pub fn because(self, message: impl fmt::Display) -> Failure {
+        Failure { status: self, message: message.to_string() }
+    }
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    status: Status,
+    message: String,
+}
+
+impl Failure {
+    pub fn status(&self) -> Status {
+        self.status
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::Damaged => Status::Negative,
+            ErrorKind::Io | ErrorKind::SyncFailed | ErrorKind::Sink => Status::Io,
+            _ => Status::BadInput,
+        };
+        status.because(error)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}

@@ -1,0 +1,103 @@
+//! The files that users hand in. `-` is standard input.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use agent_audit::{Error, MAX_INPUT_BYTES, UnverifiedCheckpoint, VerifierKey, decode_text};
+use tempfile::NamedTempFile;
+
+use crate::failure::{Failure, Result, Status};
+
+pub type Source = Box<dyn Read + Send>;
+
+pub fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub fn name(path: &Path) -> String {
+    if is_stdin(path) { "stdin".to_owned() } else { path.display().to_string() }
+}
+
+pub fn open(path: &Path) -> Result<Source> {
+    if is_stdin(path) {
+        return Ok(Box::new(io::stdin()));
+    }
+    check(path)?;
+    Ok(Box::new(File::open(path).map_err(|error| unreadable(path, error))?))
+}
+
+/// Fails if `path` is not something to read from. It opens nothing, as that could block on a pipe.
+pub fn check(path: &Path) -> Result<()> {
+    match path.metadata() {
+        _ if is_stdin(path) => Ok(()),
+        Ok(found) if found.is_dir() => Err(unreadable(path, io::ErrorKind::IsADirectory.into())),
+        found => found.map(drop).map_err(|error| unreadable(path, error)),
+    }
+}
+
+/// A mistyped name is bad usage; anything else is the system's failure.
+fn unreadable(path: &Path, error: io::Error) -> Failure {
+    use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
+    let is_usage = matches!(error.kind(), NotFound | IsADirectory | NotADirectory);
+    let status = if is_usage { Status::BadInput } else { Status::Io };
+    status.because(Error::io("read", path, error))
+}
+
+/// Reads at most `limit` bytes and one more, so that the parser can name its limit.
+fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes);
+    read.map(|_| bytes).map_err(|error| unreadable(path, error))
+}
+
+pub fn read_proof(path: &Path) -> Result<Vec<u8>> {
+    read(path, 2 * MAX_INPUT_BYTES + (2 << 20))
+}
+
+pub fn read_checkpoint(path: &Path) -> Result<UnverifiedCheckpoint> {
+    UnverifiedCheckpoint::parse(read(path, 1 << 20)?).map_err(|error| bad(path, error))
+}
+
+/// Takes the key itself, or the name of a file that holds it. An error never repeats the
+/// argument, in case it is the secret.
+pub fn verifier_key(argument: &str) -> Result<VerifierKey> {
+    let path = Path::new(argument);
+    if path.exists() || !argument.contains('+') {
+        let bytes = read(path, 1 << 16)?;
+        let text = decode_text(&bytes).map_err(|error| bad(path, error))?;
+        return text.parse().map_err(|error| bad(path, error));
+    }
+    argument
+        .parse()
+        .map_err(|error| Status::BadInput.because(format_args!("--verifier-key: {error}")))
+}
+
+pub fn bad(path: &Path, error: impl std::fmt::Display) -> Failure {
+    Status::BadInput.because(format_args!("{}: {error}", name(path)))
+}
+
+/// A file that can be read more than once: the user's own, or a copy of what came down a pipe.
+pub enum Rereadable {
+    Own(PathBuf),
+    Copy(NamedTempFile),
+}
+
+impl Rereadable {
+    pub fn new(path: &Path) -> Result<Self> {
+        if !is_stdin(path) && path.is_file() {
+            return Ok(Self::Own(path.to_owned()));
+        }
+        let mut source = open(path)?;
+        let copy = NamedTempFile::new()
+            .and_then(|mut copy| io::copy(&mut source, &mut copy).map(|_| copy));
+        Ok(Self::Copy(copy.map_err(|error| Error::io("copy", path, error))?))
+    }
+
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::Own(path) => path,
+            Self::Copy(file) => file.path(),
+        }
+    }
+}

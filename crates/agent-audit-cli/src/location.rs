@@ -1,0 +1,114 @@
+//! The arguments that name a log and its keys, and the ways that commands open it.
+
+use std::path::PathBuf;
+
+use agent_audit::{AuditLog, AuditLogBuilder, DirectoryStore, Error, ErrorKind};
+use clap::Args;
+
+use crate::failure::{Result, Status};
+use crate::files;
+use crate::terminal::{self, Unit};
+
+#[derive(Args)]
+pub struct Location {
+    /// The log's folder
+    #[arg(value_name = "LOG")]
+    pub log: PathBuf,
+
+    #[command(flatten)]
+    pub key: KeyFile,
+}
+
+#[derive(Args, Clone, Default)]
+pub struct KeyFile {
+    /// The file with the log's secret key [default: LOG.key; env: AGENT_AUDIT_KEY_FILE]
+    #[arg(long, value_name = "FILE")]
+    key_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Pin {
+    /// Hold the log to this public key, or to the one in this file, and not to its own
+    #[arg(long, value_name = "KEY")]
+    pub verifier_key: Option<String>,
+}
+
+impl Location {
+    /// For writing, and for making a missing log.
+    pub fn builder(&self) -> Result<AuditLogBuilder> {
+        Ok(self.without_secret()?.key_file(self.key_path()))
+    }
+
+    /// For reading. The secret is used if it is there.
+    pub fn reader(&self, pin: &Pin) -> Result<AuditLogBuilder> {
+        let mut builder = self.without_secret()?;
+        if let Some(key) = &pin.verifier_key {
+            builder = builder.verifier_key(files::verifier_key(key)?);
+        }
+        // A variable may be set for every user of a machine, and an auditor has no such file.
+        Ok(match self.key.named() {
+            Some(path) if self.key.key_file.is_some() || self.has_secret() => {
+                builder.key_file(path)
+            }
+            Some(_) => builder,
+            None => builder.use_secret_if_present(),
+        })
+    }
+
+    pub fn open_to_read(&self, pin: &Pin) -> Result<AuditLog> {
+        Ok(self.reader(pin)?.open_read_only()?)
+    }
+
+    /// Only entries under a checkpoint can be proved, so with the secret, any others are signed.
+    pub fn open_to_prove(&self, pin: &Pin) -> Result<AuditLog> {
+        let log = self.open_to_read(pin)?;
+        if self.has_secret() {
+            let snapshot = log.snapshot()?;
+            if snapshot.size() > snapshot.checkpoint().size() {
+                self.sign().unwrap_or_else(terminal::note);
+            }
+        }
+        Ok(log)
+    }
+
+    /// Brings the checkpoint up to date, unless this user may only read.
+    pub fn sign(&self) -> Result<()> {
+        let is_forbidden = |error: &Error| {
+            use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+            let cause = error.cause::<std::io::Error>().filter(|_| error.kind() == ErrorKind::Io);
+            cause.is_some_and(|cause| matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem))
+        };
+        match self.builder()?.open_existing().and_then(|log| log.close()) {
+            Err(error) if is_forbidden(&error) => {
+                terminal::note(format_args!("the checkpoint was not brought up to date: {error}"));
+                Ok(())
+            }
+            outcome => Ok(outcome?),
+        }
+    }
+
+    pub fn has_secret(&self) -> bool {
+        std::fs::File::open(self.key_path()).is_ok()
+    }
+
+    fn key_path(&self) -> PathBuf {
+        self.key.named().unwrap_or_else(|| DirectoryStore::new(&self.log).key_file())
+    }
+
+    pub fn without_secret(&self) -> Result<AuditLogBuilder> {
+        if self.log.to_string_lossy().contains("://") {
+            return Err(Status::BadInput.because("LOG must be a folder, and this is a URL"));
+        }
+        Ok(AuditLog::builder()
+            .directory(&self.log)
+            .on_notice(|notice| terminal::note(notice))
+            .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
+    }
+}
+
+impl KeyFile {
+    fn named(&self) -> Option<PathBuf> {
+        let variable = || std::env::var_os("AGENT_AUDIT_KEY_FILE").filter(|path| !path.is_empty());
+        self.key_file.clone().or_else(|| variable().map(PathBuf::from))
+    }
+}

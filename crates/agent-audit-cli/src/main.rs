@@ -1,0 +1,48 @@
+//! The `agent-audit` command: arguments in, text out.
+
+mod commands;
+mod failure;
+mod files;
+mod filters;
+mod location;
+mod table;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use failure::Status;
+
+/// A tamper-evident audit trail for AI agents: what did this agent do, and who authorised it?
+#[derive(Parser)]
+#[command(
+    name = "agent-audit",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  agent-audit record audit events.jsonl        Record events; makes the log and audit.key
+  agent-audit query audit --outcome denied     The last 100 denials
+  agent-audit verify audit --verifier-key KEY  Check every byte, with only the public key
+
+Exit codes:
+  0  fine
+  1  the evidence does not hold, or the entry or trace asked for is not there
+  2  bad usage or input
+  3  an I/O or remote failure"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    let outcome = Arguments::parse().command.run();
+    terminal::end_progress();
+    let status = outcome.unwrap_or_else(|failure| {
+        terminal::error(&failure);
+        failure.status()
+    });
+    ExitCode::from(Status::code(status))
+}
