@@ -10,7 +10,8 @@ use crate::{
 /// An [`AuditLog`] for tokio programs. No method blocks the runtime, and neither does dropping it.
 ///
 /// Logging takes no thread for each caller: tasks queue their events, and share a sync. An event
-/// whose future was polled is recorded even if the future is then dropped.
+/// whose future was polled stays queued if the future is dropped, and then nobody hears how it
+/// ended. The notice handler may be called on the runtime, so it should not block.
 ///
 /// ```
 /// # tokio::runtime::Runtime::new()?.block_on(async {

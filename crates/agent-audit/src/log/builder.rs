@@ -2,12 +2,12 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use audit_store::{Reader, Secret, Writer, WriterBuilder};
+use audit_store::{Observer, Reader, Secret, Writer, WriterBuilder};
 
 use super::{Listeners, Shared};
 use crate::{
     AuditLog, AuditSink, DirectoryStore, Environment, Error, ErrorKind, MemoryStore, Notice,
-    NoticeKind, Result, SigningKey, Store, VerifierKey, lock,
+    NoticeKind, Result, SigningKey, Store, VerifierKey,
 };
 
 /// Settings for an [`AuditLog`], and the ways to open one. With no place set, it is in memory.
@@ -93,7 +93,7 @@ impl AuditLogBuilder {
 
     /// Attaches a sink, which gets a copy of each entry that this handle adds.
     pub fn sink(self, sink: impl AuditSink + 'static) -> Self {
-        lock(&self.listeners.sinks).push(Box::new(sink));
+        self.listeners.attach(Box::new(sink));
         self
     }
 
@@ -190,6 +190,15 @@ impl AuditLogBuilder {
         {
             return Err(invalid(&"the secret key must lie outside the log, which auditors get"));
         }
+        if matches!(secret, Secret::File(_)) && self.directory.is_none() && self.store.is_none() {
+            return Err(invalid(&"a key file was named, but no directory or store for the log"));
+        }
+        // Opening can make a log or mend one, so this cannot wait until after it.
+        if let Some(pinned) = &self.verifier_key
+            && secret.load(&Quiet)?.is_none_or(|key| key.verifier_key() != pinned)
+        {
+            return Err(invalid(&"the secret key is missing, or does not fit the verifier key"));
+        }
         let listeners = Arc::new(std::mem::take(&mut self.listeners));
         let mut writer =
             WriterBuilder::new(self.resolve_store(), secret).observer(listeners.clone());
@@ -197,9 +206,6 @@ impl AuditLogBuilder {
             writer = writer.origin(origin);
         }
         let writer = open(writer)?;
-        if self.verifier_key.as_ref().is_some_and(|pinned| pinned != writer.verifier_key()) {
-            return Err(invalid(&"the verifier key that was given is not this log's"));
-        }
         let reader = writer.reader();
         Ok(self.finish(Some(writer), reader, listeners))
     }
@@ -230,8 +236,17 @@ impl AuditLogBuilder {
             reader = reader.without_index();
         }
         let environment = self.environment.unwrap_or_else(Environment::from_process);
-        super::AuditLog(Arc::new(Shared { writer, reader, environment, listeners }))
+        let (is_closed, closing) = Default::default();
+        let shared = Shared { writer, reader, environment, listeners, is_closed, closing };
+        super::AuditLog(Arc::new(shared))
     }
+}
+
+/// For a first look at a key that will be read again, with its notices.
+struct Quiet;
+
+impl Observer for Quiet {
+    fn notice(&self, _: &Notice) {}
 }
 
 impl fmt::Debug for AuditLogBuilder {

@@ -8,8 +8,8 @@ use audit_store::Observer;
 
 use super::stats::Counts;
 use crate::{
-    AuditEntry, AuditSink, Error, ErrorKind, Notice, NoticeKind, Result, SinkError, SinkIntegrity,
-    lock,
+    AuditEntry, AuditSink, Error, ErrorKind, Notice, NoticeKind, Printable, Result, SinkError,
+    SinkIntegrity, lock,
 };
 
 type NoticeHandler = Box<dyn Fn(&Notice) + Send + Sync>;
@@ -21,11 +21,22 @@ pub(super) struct Listeners {
     pub on_progress: Option<ProgressHandler>,
     pub counts: Counts,
     /// Locked around each call, as sinks are promised one at a time.
-    pub sinks: Mutex<Vec<Box<dyn AuditSink>>>,
+    sinks: Mutex<Vec<Attached>>,
     unreported: Mutex<Option<Error>>,
 }
 
+struct Attached {
+    name: String,
+    /// `None` once it has been closed.
+    sink: Option<Box<dyn AuditSink>>,
+}
+
 impl Listeners {
+    pub fn attach(&self, sink: Box<dyn AuditSink>) {
+        let name = Printable::new(sink.name()).to_string();
+        lock(&self.sinks).push(Attached { name, sink: Some(sink) });
+    }
+
     pub fn tell(&self, kind: NoticeKind, message: impl fmt::Display) {
         self.notice(&Notice::new(kind, message));
     }
@@ -36,23 +47,25 @@ impl Listeners {
     }
 
     pub fn close_sinks(&self) -> Result<()> {
-        let sinks = std::mem::take(&mut *lock(&self.sinks));
+        let mut sinks = lock(&self.sinks);
         self.call_each(&sinks, &"close", |sink| sink.close());
+        sinks.iter_mut().for_each(|attached| attached.sink = None);
         lock(&self.unreported).take().map_or(Ok(()), Err)
     }
 
     pub fn verify_sinks(&self) -> Vec<Result<SinkIntegrity>> {
         let sinks = lock(&self.sinks);
-        sinks.iter().map(|sink| call(sink, &"verify its copy", |s| s.verify_integrity())).collect()
+        sinks.iter().map(|sink| sink.call(&"verify its copy", |s| s.verify_integrity())).collect()
     }
 
     fn call_each(
         &self,
-        sinks: &[Box<dyn AuditSink>],
+        sinks: &[Attached],
         task: &dyn fmt::Display,
         method: impl Fn(&dyn AuditSink) -> Result<(), SinkError>,
     ) {
-        for error in sinks.iter().filter_map(|sink| call(sink, task, &method).err()) {
+        let open = sinks.iter().filter(|attached| attached.sink.is_some());
+        for error in open.filter_map(|sink| sink.call(task, &method).err()) {
             self.counts.sink_failures.add(1);
             self.tell(NoticeKind::SinkFailed, &error);
             lock(&self.unreported).get_or_insert(error);
@@ -60,16 +73,19 @@ impl Listeners {
     }
 }
 
-fn call<T>(
-    sink: &dyn AuditSink,
-    task: &dyn fmt::Display,
-    method: impl Fn(&dyn AuditSink) -> Result<T, SinkError>,
-) -> Result<T> {
-    let outcome = catch_unwind(AssertUnwindSafe(|| method(sink)));
-    outcome.unwrap_or_else(|_| Err("it panicked".into())).map_err(|cause| {
-        let context = format_args!("the sink {} failed to {task}", sink.name());
-        Error::caused_by(ErrorKind::Sink, context, cause)
-    })
+impl Attached {
+    fn call<T>(
+        &self,
+        task: &dyn fmt::Display,
+        method: impl Fn(&dyn AuditSink) -> Result<T, SinkError>,
+    ) -> Result<T> {
+        let attempt = || method(self.sink.as_deref().ok_or("it has been closed")?);
+        let outcome = catch_unwind(AssertUnwindSafe(attempt));
+        outcome.unwrap_or_else(|_| Err("it panicked".into())).map_err(|cause| {
+            let context = format_args!("the sink {} failed to {task}", self.name);
+            Error::caused_by(ErrorKind::Sink, context, cause)
+        })
+    }
 }
 
 impl Observer for Listeners {
@@ -81,14 +97,19 @@ impl Observer for Listeners {
     }
 
     fn progress(&self, done: u64, total: u64) {
-        self.on_progress.iter().for_each(|handler| handler(done, total));
+        if let Some(handler) = &self.on_progress {
+            drop(catch_unwind(AssertUnwindSafe(|| handler(done, total))));
+        }
     }
 
     fn committed(&self, entries: &[AuditEntry]) {
         self.counts.recorded.add(entries.len() as u64);
         if let (Some(first), Some(last)) = (entries.first(), entries.last()) {
             let (first, last) = (first.sequence(), last.sequence());
-            let task = format_args!("take entries {first} to {last}, which the log itself holds");
+            let (one, many) =
+                (format_args!("entry {first}"), format_args!("entries {first} to {last}"));
+            let which = if first == last { one } else { many };
+            let task = format_args!("take {which}, which the log itself holds");
             self.call_each(&lock(&self.sinks), &task, |sink| sink.write_batch(entries));
         }
     }

@@ -10,7 +10,8 @@ mod stats;
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use audit_core::Draft;
 use audit_store::{Outcomes, Reader, Writer};
@@ -24,8 +25,13 @@ pub use stats::Stats;
 
 use crate::{
     AuditEntry, AuditEvent, Checkpoint, Environment, Error, ErrorKind, NoticeKind, Receipt, Result,
-    SinkIntegrity,
+    SinkIntegrity, lock,
 };
+
+// Runs the examples of docs/library.md. The file is a link, which `cargo package` copies in.
+#[cfg(all(doctest, feature = "file", feature = "tokio"))]
+#[doc = include_str!("library.md")]
+mod manual {}
 
 /// A tamper-evident log. Clones are cheap, and callers who arrive together share one sync.
 ///
@@ -39,6 +45,9 @@ use crate::{
 /// retry that records the event twice. The failure is a [`Notice`](crate::Notice) at once, is
 /// counted in [`stats`](Self::stats), and makes the next [`flush`](Self::flush) or
 /// [`close`](Self::close) fail with [`ErrorKind::Sink`]. Other sinks are not affected.
+///
+/// Sinks are called before `log` returns, so a slow one slows writing. It delays neither the
+/// regular checkpoints nor queries.
 #[derive(Clone)]
 pub struct AuditLog(Arc<Shared>);
 
@@ -47,6 +56,9 @@ struct Shared {
     reader: Reader,
     environment: Environment,
     listeners: Arc<Listeners>,
+    is_closed: AtomicBool,
+    /// Held while closing, or a second caller would close the sinks before their last entries.
+    closing: Mutex<()>,
 }
 
 impl AuditLog {
@@ -115,6 +127,8 @@ impl AuditLog {
     }
 
     /// Has each attached sink check its own copy. The verdicts are in the order of attaching.
+    ///
+    /// Writing waits meanwhile. After [`close`](Self::close), each verdict is an error.
     pub fn verify_sinks(&self) -> Vec<Result<SinkIntegrity>> {
         self.0.listeners.verify_sinks()
     }
@@ -130,8 +144,12 @@ impl AuditLog {
     }
 
     pub(crate) fn writer(&self) -> Result<&Writer> {
-        let read_only = || format!("{} was opened only for reading", self.location());
-        self.0.writer.as_ref().ok_or_else(|| Error::new(ErrorKind::NotWritable, read_only()))
+        let state = match &self.0.writer {
+            Some(writer) if !self.0.is_closed.load(Ordering::Relaxed) => return Ok(writer),
+            Some(_) => "has been closed",
+            None => "was opened only for reading",
+        };
+        Err(Error::new(ErrorKind::NotWritable, format_args!("the log {} {state}", self.location())))
     }
 
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
@@ -194,6 +212,8 @@ fn only_entry(mut outcomes: Outcomes) -> Result<AuditEntry> {
 
 impl Shared {
     fn close(&self) -> Result<()> {
+        self.is_closed.store(true, Ordering::Relaxed);
+        let _closing = lock(&self.closing);
         let closed = self.writer.as_ref().map_or(Ok(()), Writer::close);
         closed.and(self.listeners.close_sinks())
     }

@@ -45,6 +45,9 @@ impl AuditLog {
     }
 
     /// Proves to anyone with the public key that the entry with this id is in the log.
+    ///
+    /// `None` means that there is no such entry. One that no checkpoint covers, and that this
+    /// handle cannot sign for, is an error of the kind [`ErrorKind::NotWritable`].
     pub fn get_proof(&self, id: EntryId) -> Result<Option<InclusionProof>> {
         let query = Query::new().entry_id(id);
         let mut snapshot = self.snapshot_for(&query)?;
@@ -52,7 +55,15 @@ impl AuditLog {
         if entry.sequence() >= snapshot.checkpoint().size() {
             snapshot = self.signed_reader()?.snapshot_for(&query)?;
         }
-        snapshot.prove(entry)
+        let unsigned = || {
+            let message = format!(
+                "no checkpoint covers {id} yet, and this handle cannot sign one; run \
+                 `agent-audit checkpoint {}` with the secret key",
+                self.location()
+            );
+            Error::new(ErrorKind::NotWritable, message)
+        };
+        snapshot.prove(entry)?.ok_or_else(unsigned).map(Some)
     }
 
     /// Proves that the log has only grown since `old`. If it has not, that is an error of the kind

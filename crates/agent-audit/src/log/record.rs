@@ -2,21 +2,25 @@
 
 use std::collections::HashSet;
 use std::io::{self, Read};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::mem::{Discriminant, discriminant};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 
 use audit_core::Draft;
 
 use super::Refusals;
-use crate::input::{EventReader, ReadEvent};
-use crate::{Adjustment, AuditLog, Environment, Error, ErrorKind, NoticeKind, Receipt, Result};
+use crate::input::{EventReader, InputError, InputErrorKind, ReadEvent};
+use crate::{
+    Adjustment, AuditLog, Environment, Error, ErrorKind, NoticeKind, Printable, Receipt, Result,
+};
 
-/// Parsed batches, of about a mebibyte each, that may wait for the next commit.
-const BATCHES_AHEAD: usize = 8;
+/// A commit takes no further batch once it has this many bytes. The parser may be as far ahead
+/// again.
+const COMMIT_BYTES: usize = 8 << 20;
 /// A batch that is larger than this holds a huge event, and is committed before more is read.
 const LARGE_BATCH: usize = 4 << 20;
-/// Past this many kinds of adjustment, more are only counted.
-const MOST_REMEMBERED: usize = 100;
+/// What a refused event is taken to weigh, beside its text.
+const REFUSAL_BYTES: usize = 512;
 
 /// A stream that is being recorded, from [`AuditLog::record`].
 ///
@@ -30,7 +34,7 @@ pub struct Recording {
     batches: Option<Receiver<io::Result<Batch>>>,
     read_error: Option<io::Error>,
     bytes_read: u64,
-    told: HashSet<String>,
+    told: HashSet<Discriminant<Adjustment>>,
 }
 
 /// What became of one event of a stream.
@@ -46,7 +50,8 @@ impl Recorded {
         self.line
     }
 
-    /// Its receipt, or why it was refused.
+    /// Its receipt, or why it was refused. A fault that has a place in the text, or made the
+    /// reader skip some, has an [`InputError`] as its [`cause`](Error::cause).
     pub fn result(&self) -> Result<&Receipt, &Error> {
         self.result.as_ref()
     }
@@ -56,13 +61,21 @@ impl Recorded {
 struct Batch {
     events: Vec<(u64, Result<Draft>)>,
     bytes_read: u64,
-    /// The parser goes on when this is dropped.
-    _turn: Option<SyncSender<()>>,
+    /// Roughly how much memory it takes.
+    weight: usize,
+    freed: Sender<usize>,
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        // The parser may have ended.
+        let _ = self.freed.send(self.weight);
+    }
 }
 
 impl AuditLog {
     /// Records the events in `source`, in any form that [`EventReader`] takes. A bad event costs
-    /// only itself. `name` is what notices call the source.
+    /// only itself. Each kind of [`Adjustment`] gets one notice, which calls the source `name`.
     ///
     /// ```
     /// # let log = agent_audit::AuditLog::in_memory()?;
@@ -75,13 +88,13 @@ impl AuditLog {
     /// ```
     pub fn record(&self, name: &str, source: impl Read + Send + 'static) -> Result<Recording> {
         self.writer()?;
-        let (sender, batches) = sync_channel(BATCHES_AHEAD);
+        let (sender, batches) = channel();
         let environment = self.0.environment.clone();
         // It is never joined, because it may be blocked on a pipe when a write fails.
         let parser = thread::Builder::new().name("audit-input".to_owned());
         let spawned = parser.spawn(move || parse(EventReader::new(source), &environment, &sender));
         spawned.map_err(|error| Error::caused_by(ErrorKind::Io, "cannot start a thread", error))?;
-        let (log, name, batches) = (self.clone(), name.to_owned(), Some(batches));
+        let (log, name, batches) = (self.clone(), Printable::new(name).to_string(), Some(batches));
         Ok(Recording { log, name, batches, read_error: None, bytes_read: 0, told: HashSet::new() })
     }
 }
@@ -89,26 +102,46 @@ impl AuditLog {
 fn parse(
     mut reader: EventReader<impl Read>,
     environment: &Environment,
-    sender: &SyncSender<io::Result<Batch>>,
+    sender: &Sender<io::Result<Batch>>,
 ) {
     let check = |read: ReadEvent| {
         let line = read.line();
-        let event = read.into_result().map_err(|error| Error::wrap(ErrorKind::InvalidEvent, error));
+        let event = read.into_result().map_err(refusal);
         (line, event.and_then(|event| Ok(Draft::new(event, environment)?)))
     };
+    let (freed, returns) = channel();
+    let (mut in_flight, mut bytes_read) = (0, 0);
     loop {
         let events: Vec<_> = match reader.next_batch() {
             Ok(Some(events)) => events.into_iter().map(check).collect(),
             Ok(None) => return drop(sender.send(Err(io::Error::other(End)))),
             Err(error) => return drop(sender.send(Err(error))),
         };
-        let size: usize = events.iter().flat_map(|(_, draft)| draft).map(Draft::size).sum();
-        let (turn, committed) = (size > LARGE_BATCH).then(|| sync_channel(0)).unzip();
-        if sender.send(Ok(Batch { events, bytes_read: reader.bytes_read(), _turn: turn })).is_err()
-        {
+        let sizes =
+            events.iter().map(|(_, draft)| draft.as_ref().map_or(REFUSAL_BYTES, Draft::size));
+        // A size leaves out escapes, and the text that an error holds.
+        let text_length = (reader.bytes_read() - bytes_read) as usize;
+        let weight = text_length.max(sizes.sum());
+        (in_flight, bytes_read) = (in_flight + weight, reader.bytes_read());
+        if sender.send(Ok(Batch { events, bytes_read, weight, freed: freed.clone() })).is_err() {
             return;
         }
-        let _ = committed.map(|committed| committed.recv());
+        let allowed = if weight > LARGE_BATCH { 0 } else { 2 * COMMIT_BYTES };
+        while in_flight > allowed
+            && let Ok(weight) = returns.recv()
+        {
+            in_flight -= weight;
+        }
+    }
+}
+
+/// A bad member is the same error here as from `log`, unless the reader has more to say.
+fn refusal(error: InputError) -> Error {
+    match error.kind() {
+        InputErrorKind::Event(cause) if cause.to_string() == error.to_string() => {
+            cause.clone().into()
+        }
+        _ => Error::wrap(ErrorKind::InvalidEvent, error),
     }
 }
 
@@ -128,11 +161,17 @@ impl Recording {
         let Some(receiver) = &self.batches else { return Vec::new() };
         let first =
             receiver.recv().unwrap_or_else(|_| Err(io::Error::other("its reader panicked")));
-        let mut batches = Vec::new();
-        for batch in std::iter::once(first).chain(receiver.try_iter().take(BATCHES_AHEAD - 1)) {
+        let (mut batches, mut weight) = (Vec::new(), 0);
+        for batch in std::iter::once(first).chain(receiver.try_iter()) {
             match batch {
-                Ok(batch) => batches.push(batch),
+                Ok(batch) => {
+                    weight += batch.weight;
+                    batches.push(batch);
+                }
                 Err(error) => self.read_error = Some(error),
+            }
+            if weight >= COMMIT_BYTES {
+                break;
             }
         }
         if self.read_error.is_some() {
@@ -143,7 +182,7 @@ impl Recording {
 
     fn commit(&mut self, mut batches: Vec<Batch>) -> Result<Vec<Recorded>> {
         let mut lines = Vec::new();
-        let events = batches.iter_mut().flat_map(|batch| batch.events.drain(..));
+        let events = batches.iter_mut().flat_map(|batch| std::mem::take(&mut batch.events));
         let (drafts, refusals) = Refusals::split(events.map(|(line, draft)| {
             lines.push(line);
             draft.inspect(|draft| self.note_adjustments(line, draft))
@@ -157,22 +196,16 @@ impl Recording {
             .collect())
     }
 
-    /// A stream tends to need the same change on every line, so each is told once.
+    /// A stream tends to need the same change on every line, so each kind is told once.
     fn note_adjustments(&mut self, line: u64, draft: &Draft) {
         let (listeners, adjustments) = (&self.log.0.listeners, draft.event().adjustments());
         listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
         for change in adjustments {
-            let room = MOST_REMEMBERED.saturating_sub(self.told.len());
-            let mut is_news = false;
-            match change {
-                Adjustment::KeptUnderData(names) => {
-                    for name in names.iter().take(room) {
-                        is_news |= !self.told.contains(name) && self.told.insert(name.clone());
-                    }
-                }
-                other => is_news = room > 0 && self.told.insert(other.to_string()),
-            }
-            if is_news {
+            let kind = match change {
+                Adjustment::ManyKeptUnderData { .. } => &Adjustment::KeptUnderData(Vec::new()),
+                other => other,
+            };
+            if self.told.insert(discriminant(kind)) {
                 let message = format_args!("{}, line {line}: {change}", self.name);
                 listeners.tell(NoticeKind::Adjusted, message);
             }

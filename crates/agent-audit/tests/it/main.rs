@@ -1,6 +1,13 @@
 //! Integration tests of the facade.
 #![allow(clippy::unwrap_used, reason = "helpers of tests may panic as tests do")]
 
+mod asynchronous;
 mod export;
 mod export_verify;
 mod input;
+mod log;
+mod log_damage;
+mod log_opening;
+mod log_support;
+mod record;
+mod sinks;

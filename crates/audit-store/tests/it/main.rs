@@ -1,0 +1,6 @@
+//! Tests of the stores through their public API.
+#![allow(clippy::unwrap_used, reason = "the helpers are test code too")]
+
+mod directory;
+mod every_store;
+mod support;
