@@ -3,16 +3,13 @@
 use crate::workspace::{Workspace, run};
 use crate::{Result, require_none};
 
-/// Each set of features rebuilds some procedural macros, and here they need not run fast.
-const UNOPTIMISED: &str = r#"--config profile.dev.package."*".opt-level=0"#;
-
 pub fn check(workspace: &Workspace) -> Result {
     let mut failures = Vec::new();
     for member in workspace.crates()? {
         let alone = member.features.iter().map(|feature| format!("--features {feature}"));
         for feature in [String::new()].into_iter().chain(alone) {
             let what = format!("--package {} --no-default-features {feature}", member.name);
-            let mut cargo = workspace.cargo(&format!("check --quiet {what} {UNOPTIMISED}"));
+            let mut cargo = workspace.cargo(&format!("check --quiet {what}"));
             failures.extend(run(&mut cargo).err());
         }
     }

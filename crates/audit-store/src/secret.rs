@@ -104,7 +104,8 @@ impl Provision<'_> {
     fn settle(&self, fresh: SigningKey, appender: &mut dyn Appender) -> Result<SigningKey> {
         let presence = self.store.presence()?;
         let Secret::File(path) = self.secret else {
-            if presence != Presence::Absent {
+            // The checkpoint is made last, so without one a log that has no entries is unfinished.
+            if presence == Presence::Used || self.store.checkpoint()?.is_some() {
                 return Err(self.exists());
             }
             return initialise(&fresh, appender).map(|()| fresh);
@@ -114,7 +115,8 @@ impl Provision<'_> {
         let is_new =
             presence == Presence::Absent || presence == Presence::Unused && staged.exists();
         match found {
-            None if is_new && self.creation != Creation::Never => {}
+            None if is_new && self.creation == Creation::Never => return Err(self.store.no_log()),
+            None if is_new => {}
             _ if self.creation == Creation::Required => return Err(self.exists()),
             Some(key) => return Ok(key),
             None => return self.finish_staged(&staged, path),

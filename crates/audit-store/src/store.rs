@@ -40,6 +40,11 @@ pub trait Backend {
 
     /// Returns once no writer is in the middle of starting the log.
     fn await_creation(&self) {}
+
+    /// Whether a writer may be halfway through a line.
+    fn is_being_written(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -236,8 +236,7 @@ impl AuditLogBuilder {
             reader = reader.without_index();
         }
         let environment = self.environment.unwrap_or_else(Environment::from_process);
-        let (is_closed, closing) = Default::default();
-        let shared = Shared { writer, reader, environment, listeners, is_closed, closing };
+        let shared = Shared { writer, reader, environment, listeners, is_closed: false.into() };
         super::AuditLog(Arc::new(shared))
     }
 }

@@ -10,8 +10,8 @@ mod stats;
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use audit_core::Draft;
 use audit_store::{Outcomes, Reader, Writer};
@@ -25,7 +25,7 @@ pub use stats::Stats;
 
 use crate::{
     AuditEntry, AuditEvent, Checkpoint, Environment, Error, ErrorKind, NoticeKind, Receipt, Result,
-    SinkIntegrity, lock,
+    SinkIntegrity,
 };
 
 // Runs the examples of docs/library.md. The file is a link, which `cargo package` copies in.
@@ -57,8 +57,6 @@ struct Shared {
     environment: Environment,
     listeners: Arc<Listeners>,
     is_closed: AtomicBool,
-    /// Held while closing, or a second caller would close the sinks before their last entries.
-    closing: Mutex<()>,
 }
 
 impl AuditLog {
@@ -213,7 +211,6 @@ fn only_entry(mut outcomes: Outcomes) -> Result<AuditEntry> {
 impl Shared {
     fn close(&self) -> Result<()> {
         self.is_closed.store(true, Ordering::Relaxed);
-        let _closing = lock(&self.closing);
         let closed = self.writer.as_ref().map_or(Ok(()), Writer::close);
         closed.and(self.listeners.close_sinks())
     }

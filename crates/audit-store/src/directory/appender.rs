@@ -20,16 +20,17 @@ pub(super) struct DirectoryAppender {
 
 struct LastSegment {
     file: AppendFile,
-    identity: (u64, u64),
+    /// As this appender left it.
+    stamp: Stamp,
     end: Place,
     lacks_line_end: bool,
 }
 
 impl LastSegment {
     fn new(file: AppendFile, part: u64) -> Result<Self> {
-        let Stamp { identity, length, .. } = file.stamp()?;
+        let stamp @ Stamp { length, .. } = file.stamp()?;
         let lacks_line_end = length > 0 && file.byte_at(length - 1)? != b'\n';
-        Ok(Self { file, identity, end: Place { part, offset: length }, lacks_line_end })
+        Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end })
     }
 
     fn write_durably(&mut self, bytes: &[u8]) -> Result<()> {
@@ -38,6 +39,7 @@ impl LastSegment {
         }
         self.file.write(bytes)?;
         self.end = self.end.advanced(bytes.len());
+        self.stamp = self.file.stamp()?;
         self.file.sync()
     }
 }
@@ -95,6 +97,13 @@ impl DirectoryAppender {
         }
     }
 
+    fn check_none_removed(&self, parts: &[u64], below: u64) -> Result<()> {
+        let mut expected = self.known_parts.iter().chain(&[0]).filter(|part| **part < below);
+        expected.find(|part| parts.binary_search(part).is_err()).map_or(Ok(()), |part| {
+            Err(self.refuse(ProblemKind::Missing, *part, "a segment has been removed"))
+        })
+    }
+
     fn refuse(&self, kind: ProblemKind, part: u64, message: &str) -> Error {
         let problem = Problem::new(kind, Some(part), message).at(&self.store.part_name(part), None);
         refusal(&self.store.location(), problem)
@@ -137,7 +146,7 @@ impl Appender for DirectoryAppender {
 
     fn is_untouched(&mut self, size: u64) -> bool {
         let Some(last) = &self.last else { return false };
-        let is_ours = |now: Stamp| (now.identity, now.length) == (last.identity, last.end.offset);
+        let is_ours = |now: Stamp| now == last.stamp && now.length == last.end.offset;
         Stamp::of(last.file.path()).is_some_and(is_ours)
             && Stamp::of(&self.store.root.join(CHECKPOINT)) == self.checkpoint
             && Stamp::of(&self.store.entries()) == self.folder
@@ -156,10 +165,7 @@ impl Appender for DirectoryAppender {
             }
             disk::remove(&self.store.segment(part))?;
         }
-        let mut expected = self.known_parts.iter().chain(&[0]).filter(|part| **part < size);
-        if let Some(part) = expected.find(|part| parts.binary_search(part).is_err()) {
-            return Err(self.refuse(ProblemKind::Missing, *part, "a segment has been removed"));
-        }
+        self.check_none_removed(&parts, size)?;
         let Some(&last) = parts.last() else {
             disk::create_folders(&self.store.entries())?;
             self.last = Some(self.begin_segment(0)?);
@@ -201,6 +207,8 @@ impl Appender for DirectoryAppender {
 
     fn set_aside(&mut self, from: Place, label: &str) -> Result<()> {
         self.last = None;
+        // A log that will be refused must stay as it was found.
+        self.check_none_removed(&Segments::list(&self.store)?.parts, from.part)?;
         set_aside::cut(&self.store, from, label)
     }
 

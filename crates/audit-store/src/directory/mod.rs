@@ -142,4 +142,8 @@ impl Backend for DirectoryStore {
             let _ = folder.lock_shared();
         }
     }
+
+    fn is_being_written(&self) -> bool {
+        File::open(&self.root).is_ok_and(|folder| folder.try_lock_shared().is_err())
+    }
 }

@@ -27,18 +27,13 @@ pub(super) struct Segments {
 
 impl Segments {
     pub fn list(store: &DirectoryStore) -> Result<Self> {
-        let folder = store.entries();
-        let (mut parts, mut strays) = (Vec::new(), Vec::new());
-        for found in disk::list(&folder).map_err(disk::failed("read", &folder))? {
-            let number = found.strip_suffix(".jsonl").and_then(|digits| digits.parse().ok());
-            match number.filter(|number| name(*number) == found) {
-                Some(number) => parts.push(number),
-                None => strays.push(format!("{ENTRIES}/{found}")),
-            }
-        }
-        parts.sort_unstable();
-        strays.sort();
+        let (mut parts, strays) = parts_and_strays(store)?;
         let part = parts.last().copied().unwrap_or(0);
+        // A listing can miss a segment that is added meanwhile, and yet show a later one.
+        if part > 0 {
+            parts = parts_and_strays(store)?.0;
+            parts.retain(|other| *other <= part);
+        }
         let offset = match std::fs::metadata(store.segment(part)) {
             Ok(file) => file.len(),
             Err(error) if disk::is_absent(&error) => 0,
@@ -89,6 +84,21 @@ impl Segments {
         }
         whole(self.fill(start, passed, buffer)?)
     }
+}
+
+fn parts_and_strays(store: &DirectoryStore) -> Result<(Vec<u64>, Vec<String>)> {
+    let folder = store.entries();
+    let (mut parts, mut strays) = (Vec::new(), Vec::new());
+    for found in disk::list(&folder).map_err(disk::failed("read", &folder))? {
+        let number = found.strip_suffix(".jsonl").and_then(|digits| digits.parse().ok());
+        match number.filter(|number| name(*number) == found) {
+            Some(number) => parts.push(number),
+            None => strays.push(format!("{ENTRIES}/{found}")),
+        }
+    }
+    parts.sort_unstable();
+    strays.sort();
+    Ok((parts, strays))
 }
 
 impl Extent for Segments {

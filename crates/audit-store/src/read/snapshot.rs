@@ -44,7 +44,8 @@ impl Snapshot {
         let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
         let log = reader.location();
         let withheld = match &snapshot.survey.tail {
-            Tail::Clean | Tail::Torn(_) => return Ok(snapshot),
+            Tail::Clean => return Ok(snapshot),
+            Tail::Torn(_) => return snapshot.tell_of_torn_line().map(|()| snapshot),
             Tail::Bad(_, problem) => format!(
                 "the end of {log} is withheld: {problem}. `agent-audit repair {log}` sets it aside"
             ),
@@ -63,6 +64,18 @@ impl Snapshot {
         reader.observer.tell(NoticeKind::Withheld, withheld);
         snapshot.is_whole = false;
         Ok(snapshot)
+    }
+
+    fn tell_of_torn_line(&self) -> Result<()> {
+        let Reader { store, observer, .. } = &self.reader;
+        if !store.is_being_written() && store.extent()?.end() == self.extent.end() {
+            let message = format!(
+                "{} ends in an unfinished line, which is no entry; the next writer sets it aside",
+                store.location()
+            );
+            observer.tell(NoticeKind::TornWrite, message);
+        }
+        Ok(())
     }
 
     fn at(

@@ -139,8 +139,11 @@ impl Engine {
             }
             None => {
                 let load = if look == Look::Repair { Tip::rebuild } else { Tip::load };
-                let (mut tip, tail) = load(context)?;
-                self.seen.is_kept_by(&mut tip, context)?;
+                let (mut tip, mut tail) = load(context)?;
+                if self.seen.is_kept_by(&mut tip, context)?.is_err() {
+                    (tip, tail) = Tip::rebuild(context)?;
+                    self.seen.is_kept_by(&mut tip, context)??;
+                }
                 (tip, Some(tail))
             }
         };
@@ -160,8 +163,8 @@ impl Engine {
 
 impl Seen {
     /// A log can be sound in itself, and still not be the one that this writer gave receipts for.
-    fn is_kept_by(self, tip: &mut Tip, context: &Context) -> Result<()> {
-        let Some(last) = self.size.checked_sub(1) else { return Ok(()) };
+    fn is_kept_by(self, tip: &mut Tip, context: &Context) -> Result<Result<(), Stale>> {
+        let Some(last) = self.size.checked_sub(1) else { return Ok(Ok(())) };
         let refuse = |kind, sequence, message: String| {
             Err(context.store.refuse(Problem::new(kind, Some(sequence), message)))
         };
@@ -172,7 +175,9 @@ impl Seen {
                 format!("the log had {had} and now has {size}: it was cut or rolled back");
             return refuse(ProblemKind::Rollback, size, message);
         }
-        let block = tip.read_block(context, last / BLOCK_ENTRIES)?.unwrap_or_default();
+        let Some(block) = tip.read_block(context, last / BLOCK_ENTRIES)? else {
+            return Ok(Err(Stale));
+        };
         if block.get((last % BLOCK_ENTRIES) as usize).map(AuditEntry::entry_hash) != self.last_hash
         {
             let message = format!("entry {last} is not the one that this writer saw there");
@@ -184,6 +189,6 @@ impl Seen {
                 format!("the checkpoint of {log} was replaced by an older one; no entry is lost");
             context.observer.tell(NoticeKind::Background, message);
         }
-        Ok(())
+        Ok(Ok(()))
     }
 }

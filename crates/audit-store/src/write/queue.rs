@@ -32,6 +32,8 @@ pub(super) struct Queue {
     pub context: Arc<Context>,
     engine: Mutex<Engine>,
     state: Mutex<State>,
+    /// Held while closing, so that a second caller does not return before the log is signed.
+    closing: Mutex<()>,
     jobs_ready: Condvar,
     room_made: Condvar,
     chores_due: Condvar,
@@ -55,9 +57,10 @@ struct State {
 impl Queue {
     pub fn start(context: Arc<Context>, engine: Engine) -> Result<Arc<Self>> {
         let state = Mutex::new(State { has_chores: engine.has_chores(), ..State::default() });
-        let (jobs_ready, room_made, chores_due) = Default::default();
+        let (closing, jobs_ready, room_made, chores_due) = Default::default();
         let engine = Mutex::new(engine);
-        let queue = Arc::new(Self { context, engine, state, jobs_ready, room_made, chores_due });
+        let queue =
+            Arc::new(Self { context, engine, state, closing, jobs_ready, room_made, chores_due });
         queue.spawn(&mut lock(&queue.state), "audit-checkpoint", Self::do_chores)?;
         Ok(queue)
     }
@@ -111,6 +114,7 @@ impl Queue {
 
     /// Finishes what is queued, then `last`, and stops the threads. False if closed already.
     pub fn close(&self, last: Job) -> bool {
+        let _closing = lock(&self.closing);
         let mut state = lock(&self.state);
         if std::mem::replace(&mut state.closed, true) {
             return false;
@@ -152,20 +156,24 @@ impl Queue {
         }
         drop(state);
         // After a panic the dropped promises tell their callers, and the queue goes on.
-        let has_chores = catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).unwrap_or(true);
+        if catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).is_err() {
+            self.schedule_chores();
+        }
         let mut state = lock(&self.state);
         state.committing = false;
-        if has_chores && !std::mem::replace(&mut state.has_chores, true) {
-            self.chores_due.notify_one();
-        }
         if state.closed || !state.jobs.is_empty() {
             self.jobs_ready.notify_all();
         }
         state
     }
 
-    /// Says whether the engine is left with chores.
-    fn commit(&self, mut jobs: Vec<Job>) -> bool {
+    fn schedule_chores(&self) {
+        if !std::mem::replace(&mut lock(&self.state).has_chores, true) {
+            self.chores_due.notify_one();
+        }
+    }
+
+    fn commit(&self, mut jobs: Vec<Job>) {
         let mut engine = lock(&self.engine);
         let mut drafts = jobs.iter().flat_map(Job::drafts).peekable();
         let fates = if drafts.peek().is_some() { engine.append(drafts) } else { Ok(Vec::new()) };
@@ -179,6 +187,10 @@ impl Queue {
         let has_chores = engine.has_chores();
         drop(engine);
 
+        // Before the observer is called, as a slow sink must not hold up the checkpoint.
+        if has_chores {
+            self.schedule_chores();
+        }
         if !added.is_empty() {
             self.context.observer.committed(&added);
         }
@@ -207,7 +219,6 @@ impl Queue {
                 }
             }
         }
-        has_chores
     }
 
     fn fail(&self, job: &mut Job, error: &Error) {

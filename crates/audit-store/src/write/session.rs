@@ -134,12 +134,11 @@ impl Session<'_> {
             return Ok(found);
         }
         let (rebuilt, _) = Tip::rebuild(self.context)?;
-        let changed = || Error::new(ErrorKind::Io, "the log changed while its lock was held");
         if rebuilt.atlas.tree != self.tip.atlas.tree {
-            return Err(changed());
+            return Err(Stale.into());
         }
         self.tip = rebuilt;
-        self.tip.find(self.context, id)?.map_err(|Stale| changed())
+        Ok(self.tip.find(self.context, id)??)
     }
 }
 

@@ -29,6 +29,13 @@ pub(super) struct Tip {
 /// The index, or a block that it points to, is not what was signed.
 pub(super) struct Stale;
 
+/// For what is still stale just after the whole log was read.
+impl From<Stale> for Error {
+    fn from(Stale: Stale) -> Self {
+        Self::new(ErrorKind::Io, "the log changed while its lock was held")
+    }
+}
+
 impl Tip {
     /// Checks the checkpoint, the tree's right edge, the last covered entries and all later ones.
     pub fn load(context: &Context) -> Result<(Self, Tail)> {
