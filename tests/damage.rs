@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{SEGMENT, Sandbox, events, text};
+use crate::support::{SEGMENT, Sandbox, events, feed, text};
 
 #[test]
 fn an_edit_is_named_by_entry_file_and_line_and_a_successor_records_it() {
@@ -98,4 +98,54 @@ fn a_missing_checkpoint_or_log_is_never_started_afresh() {
     assert!(!sandbox.path("audit").exists());
     sandbox.run("init next --after audit").exits(0);
     sandbox.run("query next --json").exits(0).prints("missing_log");
+}
+
+#[test]
+fn a_successor_records_a_rollback_that_only_a_kept_checkpoint_shows() {
+    let sandbox = Sandbox::with_log(3);
+    sandbox.copy_in(&sandbox.path("audit"), "older");
+    sandbox.feed("record audit", events(3..5)).exits(0);
+    sandbox.write("kept", sandbox.run("checkpoint audit").exits(0).stdout);
+    sandbox.run("prove older --from kept").exits(1).says("--after older --checkpoint FILE");
+    sandbox.run("init next --after older --checkpoint kept --verifier-key audit.pub").exits(0);
+    let record = sandbox.run("query next --json").exits(0).json();
+    assert_eq!(record["data"]["problems"][0]["kind"], "rollback");
+}
+
+#[test]
+fn an_emptied_folder_fails_for_someone_who_holds_its_key() {
+    let sandbox = Sandbox::with_log(1);
+    std::fs::create_dir(sandbox.path("emptied")).unwrap();
+    let verdict = sandbox.verdict("emptied --verifier-key audit.pub");
+    assert_eq!(verdict["problems"][0]["kind"], "missing_log");
+    sandbox.run("verify emptied").exits(2);
+}
+
+#[test]
+fn the_key_of_another_log_is_suspected_before_the_log() {
+    let sandbox = Sandbox::with_log(1);
+    sandbox.run("init other").exits(0);
+    sandbox.run("query audit --key-file other.key").exits(1).says("First check that the key");
+    sandbox.run("init third --key-file other.key").exits(1).says("the key of another log");
+}
+
+#[test]
+fn a_secret_given_in_place_of_its_file_is_never_repeated() {
+    let sandbox = Sandbox::with_log(1);
+    let secret = sandbox.read("audit.key");
+    for command in ["verify audit", "record new", "query audit"] {
+        let mut by_variable = sandbox.command(command);
+        let by_variable = feed(by_variable.env("AGENT_AUDIT_KEY_FILE", secret.trim()), "");
+        let by_flag = sandbox.run(&format!("{command} --key-file {secret}")).exits(2);
+        assert!(!(by_variable.stderr + &by_flag.stderr).contains("PRIVATE"));
+        assert!(!sandbox.path("new").exists());
+    }
+}
+
+#[test]
+fn exporting_an_entry_or_trace_that_is_not_there_exits_with_1() {
+    let sandbox = Sandbox::with_log(2);
+    sandbox.run("export audit --trace none").exits(1).says("no trace none");
+    sandbox.run("export audit --id audit_0000000000000000").exits(1);
+    sandbox.run("export audit --trace trace-0 --outcome none").exits(0);
 }

@@ -1,6 +1,6 @@
 //! The flags that choose entries.
 
-use agent_audit::{EntryId, Field, Query, Timestamp};
+use agent_audit::{EntryId, Field, Query, Snapshot, Timestamp};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -13,7 +13,7 @@ const DAY: i64 = 86_400 * SECOND;
 pub struct Filters {
     /// The entry with this id
     #[arg(long, value_name = "ENTRY_ID")]
-    pub id: Option<EntryId>,
+    id: Option<EntryId>,
 
     /// Entries of this agent
     #[arg(long, value_name = "DID")]
@@ -29,7 +29,7 @@ pub struct Filters {
 
     /// Entries of this trace
     #[arg(long, value_name = "ID")]
-    pub trace: Option<String>,
+    trace: Option<String>,
 
     /// Entries of this session
     #[arg(long, value_name = "ID")]
@@ -65,6 +65,23 @@ impl Filters {
         let query = self.id.into_iter().fold(query, Query::entry_id);
         let query = self.since.into_iter().fold(query, Query::start_time);
         Ok(self.until.into_iter().fold(query, Query::end_time))
+    }
+
+    pub fn names_a_subject(&self) -> bool {
+        self.id.is_some() || self.trace.is_some()
+    }
+
+    /// No match is an answer, unless the user named an entry or a trace that is not there.
+    pub fn require_subject(&self, snapshot: &mut Snapshot) -> Result<()> {
+        let (Self { id, trace, .. }, any) = (self, Query::new);
+        let subjects = id.map(|id| (any().entry_id(id), format!("entry {id}"))).into_iter();
+        let trace = trace.as_ref().map(|trace| (any().trace_id(trace), format!("trace {trace}")));
+        for (query, subject) in subjects.chain(trace) {
+            if snapshot.entries(&query).next_back().transpose()?.is_none() {
+                return Err(Status::Negative.because(format_args!("the log has no {subject}")));
+            }
+        }
+        Ok(())
     }
 }
 

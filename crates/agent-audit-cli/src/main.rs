@@ -38,11 +38,22 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
-    let outcome = Arguments::parse().command.run();
+    let outcome = refuse_secrets().and_then(|()| Arguments::parse().command.run());
     terminal::end_progress();
     let status = outcome.unwrap_or_else(|failure| {
         terminal::error(&failure);
         failure.status()
     });
     ExitCode::from(Status::code(status))
+}
+
+/// Before anything can quote an argument in a message, or make a file of that name.
+fn refuse_secrets() -> failure::Result<()> {
+    let mut arguments = std::env::args_os();
+    if arguments.any(|word| word.to_string_lossy().contains(agent_audit::SigningKey::PREFIX)) {
+        let message = "an argument holds a secret key, which other users may now have seen. Give \
+                       the name of its file with --key-file, and the public key with --verifier-key";
+        return Err(Status::BadInput.because(message));
+    }
+    Ok(())
 }

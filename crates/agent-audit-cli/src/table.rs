@@ -4,7 +4,7 @@ use agent_audit::{AuditEntry, Field, Printable};
 use console::{Style, Term, measure_text_width};
 
 use crate::failure::Result;
-use crate::terminal::Output;
+use crate::terminal::{self, Output};
 
 const GAP: usize = 2;
 /// One long value should not push every other row's cells off the screen.
@@ -20,25 +20,25 @@ struct Column {
 }
 
 const COLUMNS: [Column; 9] = [
-    Column { title: "SEQ", value: |e| e.sequence().to_string(), least: None, expendable: 2 },
-    Column { title: "TIME (UTC)", value: time, least: None, expendable: 0 },
+    Column { title: "SEQ", value: |e| e.sequence().to_string(), least: None, expendable: 4 },
+    Column { title: "TIME (UTC)", value: time, least: None, expendable: 2 },
     Column { title: "AGENT", value: |e| text(e, Field::AgentDid), least: Some(10), expendable: 0 },
-    Column { title: "TYPE", value: |e| text(e, Field::EventType), least: Some(17), expendable: 3 },
+    Column { title: "TYPE", value: |e| text(e, Field::EventType), least: Some(17), expendable: 5 },
     Column { title: "ACTION", value: |e| text(e, Field::Action), least: Some(12), expendable: 0 },
     Column {
         title: "RESOURCE",
         value: |e| text(e, Field::Resource),
         least: Some(16),
-        expendable: 4,
+        expendable: 6,
     },
     Column { title: "OUTCOME", value: |e| text(e, Field::Outcome), least: Some(8), expendable: 0 },
     Column {
         title: "APPROVER",
         value: |e| text(e, Field::ApproverDid),
         least: Some(12),
-        expendable: 1,
+        expendable: 3,
     },
-    Column { title: "ID", value: |e| e.entry_id().to_string(), least: None, expendable: 0 },
+    Column { title: "ID", value: |e| e.entry_id().to_string(), least: None, expendable: 1 },
 ];
 
 fn time(entry: &AuditEntry) -> String {
@@ -52,6 +52,7 @@ fn text(entry: &AuditEntry, field: Field) -> String {
 pub struct Table {
     columns: Vec<(&'static Column, usize)>,
     cuts: bool,
+    no_room_for: Vec<&'static str>,
 }
 
 impl Table {
@@ -59,6 +60,10 @@ impl Table {
     pub fn begin(sample: &[AuditEntry], out: &mut Output) -> Result<Self> {
         let room = Term::stdout().size_checked().map(|(_, width)| usize::from(width));
         let table = Self::fit(sample, room);
+        if !table.no_room_for.is_empty() {
+            let titles = table.no_room_for.join(", ");
+            terminal::note(format_args!("no room for {titles}; --json shows everything"));
+        }
         let heading = table.join(|column| column.title.to_owned());
         out.line(Style::new().bold().apply_to(heading))?;
         Ok(table)
@@ -76,18 +81,22 @@ impl Table {
             is_shown.then(|| (column, values.unwrap_or(0).clamp(column.title.len(), MOST_PADDED)))
         };
         let mut columns: Vec<_> = COLUMNS.iter().filter_map(widest).collect();
-        let Some(room) = room else { return Self { columns, cuts: false } };
+        let Some(room) = room else {
+            return Self { columns, cuts: false, no_room_for: Vec::new() };
+        };
+        let mut no_room_for = Vec::new();
         let least = |(column, width): &(&Column, usize)| column.least.unwrap_or(*width).min(*width);
         while columns.iter().map(|column| least(column) + GAP).sum::<usize>() > room + GAP {
             let Some(most @ 1..) = columns.iter().map(|(c, _)| c.expendable).max() else { break };
-            columns.retain(|(column, _)| column.expendable != most);
+            let gone = columns.extract_if(.., |(column, _)| column.expendable == most);
+            no_room_for.extend(gone.map(|(column, _)| column.title));
         }
         while columns.iter().map(|(_, width)| width + GAP).sum::<usize>() > room + GAP {
             let spare = columns.iter_mut().filter(|column| column.1 > least(column));
             let Some((_, width)) = spare.max_by_key(|(_, width)| *width) else { break };
             *width -= 1;
         }
-        Self { columns, cuts: true }
+        Self { columns, cuts: true, no_room_for }
     }
 
     fn join(&self, value: impl Fn(&Column) -> String) -> String {
@@ -126,10 +135,12 @@ mod tests {
                 .resource("r".repeat(300))
                 .approver_did("did:web:example.com:ops");
         let entry = AuditLog::in_memory().unwrap().log(event).unwrap();
-        for room in 80..200 {
-            let row = Table::fit(std::slice::from_ref(&entry), Some(room)).row(&entry);
-            assert!(measure_text_width(&row) <= room, "{room}: {row}");
-            assert!(row.ends_with(&entry.entry_id().to_string()) && row.contains(":crm"), "{row}");
+        for room in 36..200 {
+            let table = Table::fit(std::slice::from_ref(&entry), Some(room));
+            let row = table.row(&entry);
+            assert!(measure_text_width(&row) <= room && row.contains(":crm"), "{room}: {row}");
+            assert_eq!(row.ends_with(&entry.entry_id().to_string()), room >= 57, "{room}: {row}");
+            assert_ne!(row.contains(":ops"), table.no_room_for.contains(&"APPROVER"));
         }
     }
 }

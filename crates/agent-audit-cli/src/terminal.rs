@@ -149,14 +149,19 @@ impl Write for Output {
     }
 }
 
-/// JSON leaves the C1 controls as they are, and a terminal may obey them. Their escapes mean the
-/// same in JSON.
+/// JSON leaves the C1 controls and those of direction as they are, and a terminal may obey them.
+/// Their escapes mean the same in JSON.
 fn write_inert(out: &mut impl Write, bytes: &[u8]) -> io::Result<usize> {
-    let Some(at) = bytes.windows(2).position(|pair| matches!(pair, [0xc2, 0x80..=0x9f])) else {
-        return out.write(bytes);
-    };
-    out.write_all(&bytes[..at])?;
-    write!(out, "\\u{:04x}", bytes[at + 1]).map(|()| at + 2)
+    let steers =
+        |c| matches!(c, '\u{80}'..='\u{9f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let text = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    match text.char_indices().find(|(_, c)| steers(*c)) {
+        Some((at, c)) => {
+            out.write_all(&bytes[..at])?;
+            write!(out, "\\u{:04x}", u32::from(c)).map(|()| at + c.len_utf8())
+        }
+        None => out.write(&bytes[..text.len().max(1).min(bytes.len())]),
+    }
 }
 
 /// `1 entry` or `1,200 entries`.

@@ -123,6 +123,9 @@ pub struct SigningKey {
 }
 
 impl SigningKey {
+    /// How the text of every secret key begins.
+    pub const PREFIX: &str = SECRET_PREFIX;
+
     /// A new key for the log called `origin`.
     pub fn generate(origin: &str) -> Result<Self, KeyError> {
         Self::from_seed(origin, &*random()?)

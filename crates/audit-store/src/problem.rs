@@ -114,7 +114,13 @@ impl Problem {
     }
 
     pub fn misplaced(found: u64, expected: u64) -> Self {
-        let message = format!("entry {found} is out of order: entry {expected} belongs there");
+        let message = match found > expected {
+            true => format!("entry {expected} is missing or moved: entry {found} is in its place"),
+            false => format!(
+                "entry {found} is out of order: it follows entry {}",
+                expected.saturating_sub(1)
+            ),
+        };
         Self::new(ProblemKind::OutOfOrder, Some(found), message)
     }
 

@@ -40,6 +40,10 @@ impl Secret {
             Self::Key(key) => return Ok(Some(key.clone())),
             Self::File(path) => path,
         };
+        if path.to_string_lossy().contains(SigningKey::PREFIX) {
+            let message = "a secret key was given in place of the name of its file";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         let Some(bytes) = read_small_file(path)?.map(Zeroizing::new) else { return Ok(None) };
         let unusable = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::InvalidInput, format_args!("{}: {cause}", shown(path)))
@@ -155,8 +159,9 @@ impl Provision<'_> {
         let Secret::File(path) = self.secret else { return self.store.no_log() };
         let (log, path) = (self.store.location(), shown(path));
         let remedy = format!(
-            "Restore the log, or record its loss in a new one with `agent-audit init NEW --after \
-             {log}`. To start afresh on purpose, move {path} away first"
+            "If {path} is the key of another log, name another key file. Otherwise restore the \
+             log, or record its loss in a new one with `agent-audit init NEW --after {log}`. To \
+             start afresh on purpose, move {path} away first"
         );
         Error::damaged(vanished(self.store), remedy)
     }

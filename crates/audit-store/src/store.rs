@@ -179,11 +179,26 @@ impl dyn Store {
 }
 
 pub(crate) fn refusal(log: &str, problem: Problem) -> Error {
-    let remedy = format!(
-        "`agent-audit verify {log}` shows all the damage. Restore the log from a copy, or keep it \
-         as evidence and go on in a new one with `agent-audit init NEW --after {log}`"
-    );
-    Error::damaged(problem, remedy)
+    let first = match problem.kind() {
+        crate::ProblemKind::WrongKey => {
+            "First check that the key is this log's: it comes from --verifier-key, --key-file or \
+             AGENT_AUDIT_KEY_FILE, else from the file beside the log. If it is, "
+        }
+        _ => "",
+    };
+    Error::damaged(problem, format_args!("{first}{}", way_on(log, "")))
+}
+
+/// Refuses a log that only a checkpoint kept elsewhere shows to be wrong.
+pub(crate) fn refusal_by_kept(log: &str, problem: Problem) -> Error {
+    Error::damaged(problem, way_on(log, " --checkpoint FILE"))
+}
+
+fn way_on(log: &str, flags: &str) -> String {
+    format!(
+        "`agent-audit verify {log}{flags}` shows all the damage. Restore the log from a copy, or \
+         keep it as evidence and go on in a new one with `agent-audit init NEW --after {log}{flags}`"
+    )
 }
 
 /// Holds an appender's lock until it is dropped.

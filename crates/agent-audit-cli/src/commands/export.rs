@@ -58,6 +58,9 @@ impl Export {
             terminal::end_progress();
             let (written, all) = (indicatif::HumanCount(done.entries()), entries(done.log_size()));
             terminal::remark(format_args!("exported {written} of {all}"));
+            if done.entries() == 0 && self.filters.names_a_subject() {
+                self.filters.require_subject(&mut log.snapshot()?)?;
+            }
         }
         Ok(Status::Fine)
     }

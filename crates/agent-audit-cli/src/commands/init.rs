@@ -1,8 +1,10 @@
 use std::path::PathBuf;
 
+use agent_audit::AuditLogBuilder;
 use clap::Args;
 
 use crate::failure::{Result, Status};
+use crate::files;
 use crate::location::{KeyFile, Location};
 use crate::terminal::{self, Output};
 
@@ -25,6 +27,14 @@ pub struct Init {
     /// Begin with an entry that names this log's checkpoint and what is wrong with it
     #[arg(long, value_name = "LOG")]
     after: Option<PathBuf>,
+
+    /// With --after: a checkpoint, kept elsewhere, that shows a rollback or a rewrite
+    #[arg(long, value_name = "FILE", requires = "after")]
+    checkpoint: Option<PathBuf>,
+
+    /// With --after: hold the old log to this public key, or to the one in this file
+    #[arg(long, value_name = "KEY", requires = "after")]
+    verifier_key: Option<String>,
 }
 
 impl Init {
@@ -36,8 +46,11 @@ impl Init {
             Some(old) => {
                 // A key file that was named is the new log's.
                 let old = Location { log: old, key: KeyFile::default() }.without_secret()?;
+                let pinned = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
+                let old = pinned.into_iter().fold(old, AuditLogBuilder::verifier_key);
                 let old = old.use_secret_if_present().open_read_only()?;
-                let log = builder.create_after(&old)?;
+                let kept = self.checkpoint.as_deref().map(files::read_checkpoint).transpose()?;
+                let log = builder.create_after(&old, kept.as_ref())?;
                 let (new, old) = (log.location(), old.location());
                 terminal::remark(format_args!(
                     "the first entry of {new} records the state of {old}; keep that as evidence"

@@ -1,4 +1,4 @@
-use agent_audit::{AuditEntry, Snapshot};
+use agent_audit::AuditEntry;
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -59,15 +59,13 @@ impl Query {
             let has_more = matches.has_more();
             let shown = self.print(matches.into_iter().map(Ok))?;
             if has_more {
-                let limit = self.limit;
-                terminal::note(format_args!(
-                    "showing the last {limit} matches; --all shows them all"
-                ));
+                let last = terminal::counted(shown as u64, "match", "matches");
+                terminal::note(format_args!("showing the last {last}; --all shows them all"));
             }
             shown
         };
         if shown == 0 {
-            self.require_subject(&mut snapshot)?;
+            self.filters.require_subject(&mut snapshot)?;
             terminal::remark("no entry matches");
         }
         Ok(Status::Fine)
@@ -94,18 +92,5 @@ impl Query {
             }
         }
         out.flush().map(|()| shown)
-    }
-
-    /// No match is an answer, unless the user named an entry or a trace that is not there.
-    fn require_subject(&self, snapshot: &mut Snapshot) -> Result<()> {
-        let (Filters { id, trace, .. }, any) = (&self.filters, agent_audit::Query::new);
-        let subjects = id.map(|id| (any().entry_id(id), format!("entry {id}"))).into_iter();
-        let trace = trace.as_ref().map(|trace| (any().trace_id(trace), format!("trace {trace}")));
-        for (query, subject) in subjects.chain(trace) {
-            if snapshot.entries(&query).next_back().transpose()?.is_none() {
-                return Err(Status::Negative.because(format_args!("the log has no {subject}")));
-            }
-        }
-        Ok(())
     }
 }

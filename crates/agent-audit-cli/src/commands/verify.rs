@@ -1,6 +1,9 @@
 use std::path::PathBuf;
 
-use agent_audit::{Printable, UnverifiedCheckpoint, Verification, is_export, verify_export};
+use agent_audit::{
+    ErrorKind, Printable, Problem, ProblemKind, UnverifiedCheckpoint, Verification, is_export,
+    verify_export,
+};
 use clap::Args;
 use console::Style;
 
@@ -47,17 +50,40 @@ impl Verify {
         let verdict = if is_file {
             self.verify_file(kept.as_ref())?
         } else {
-            let location = Location { log: self.path.clone(), key: self.key.clone() };
-            location.open_to_read(&self.pin)?.verify(kept.as_ref())?
+            self.verify_log(kept.as_ref())?
         };
         terminal::end_progress();
-        print(&verdict, self.json)
+        let status = print(&verdict, self.json)?;
+        if !is_file && !self.json && !verdict.is_valid() {
+            terminal::remark(
+                "To go on recording: `agent-audit repair` mends what no checkpoint covers; otherwise \
+                 restore a copy, or run `agent-audit init NEW --after LOG` with these same flags.",
+            );
+        }
+        Ok(status)
+    }
+
+    fn verify_log(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
+        let location = Location { log: self.path.clone(), key: self.key.clone() };
+        // Someone who holds its key or checkpoint knows that this folder was a log.
+        let is_known = self.path.is_dir() && (kept.is_some() || self.pin.verifier_key.is_some());
+        match location.reader(&self.pin)?.open_read_only() {
+            Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
+                let mut verdict = Verification::default();
+                verdict.add_problem(Problem::new(ProblemKind::MissingLog, None, error));
+                Ok(verdict)
+            }
+            log => Ok(log?.verify(kept)?),
+        }
     }
 
     fn verify_file(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
         let file = Rereadable::new(&self.path)?;
         if !is_export(file.path())? {
-            return Err(files::bad(&self.path, "expected a log's folder or a JSON export"));
+            return Err(files::bad(
+                &self.path,
+                "expected a log's folder or a JSON export; for a proof, use verify-proof",
+            ));
         }
         let needed = "an export carries no key; give the log's with --verifier-key";
         let key = self.pin.verifier_key.as_deref().ok_or_else(|| files::bad(&self.path, needed))?;

@@ -7,7 +7,7 @@ use audit_store::{Observer, Reader, Secret, Writer, WriterBuilder};
 use super::{Listeners, Shared};
 use crate::{
     AuditLog, AuditSink, DirectoryStore, Environment, Error, ErrorKind, MemoryStore, Notice,
-    NoticeKind, Result, SigningKey, Store, VerifierKey,
+    NoticeKind, Result, SigningKey, Store, UnverifiedCheckpoint, VerifierKey,
 };
 
 /// Settings for an [`AuditLog`], and the ways to open one. With no place set, it is in memory.
@@ -128,9 +128,14 @@ impl AuditLogBuilder {
     }
 
     /// Makes a log whose first entry names the checkpoint of `old` and what is wrong with it: the
-    /// way on from damage that [`repair`](Self::repair) cannot mend. `old` is only read.
-    pub fn create_after(self, old: &AuditLog) -> Result<AuditLog> {
-        self.for_writing(|writer| writer.create_after(&old.0.reader))
+    /// way on from damage that [`repair`](Self::repair) cannot mend. `old` is only read, and
+    /// checked as by [`AuditLog::verify`]: a rollback or a rewrite is recorded only given `kept`.
+    pub fn create_after(
+        self,
+        old: &AuditLog,
+        kept: Option<&UnverifiedCheckpoint>,
+    ) -> Result<AuditLog> {
+        self.for_writing(|writer| writer.create_after(&old.0.reader, kept))
     }
 
     /// Opens a log after reading all of it. A bad tail that no checkpoint covers is set aside and

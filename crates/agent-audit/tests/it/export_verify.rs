@@ -244,7 +244,7 @@ fn an_export_that_python_reserialised_holds() {
 }
 
 #[test]
-fn a_kept_checkpoint_is_compared_or_the_verdict_says_not() {
+fn a_kept_checkpoint_is_compared_or_there_is_no_verdict() {
     let key = SigningKey::generate("example.com/log").unwrap();
     let log = AuditLog::builder().signing_key(key.clone()).open().unwrap();
     fill(&log, 3);
@@ -257,7 +257,10 @@ fn a_kept_checkpoint_is_compared_or_the_verdict_says_not() {
     };
     assert!(says(&check(&Query::new(), earlier.clone()), "the log begins with"));
     assert_eq!(findings(&check(&Query::new(), forked(3))), [(Rewritten, None)]);
-    assert!(says(&check(&odd(), earlier), "NOT compared"));
+    let filtered = saved(text(&log, &odd()));
+    let refusal =
+        verify_export(filtered.path(), key.verifier_key(), Some(&earlier.into()), &|_, _| {});
+    assert!(refusal.unwrap_err().to_string().contains("NOT compared"));
     for query in [Query::new(), odd()] {
         assert!(says(&check(&query, log.checkpoint().unwrap()), "the log begins with"));
         assert_eq!(findings(&check(&query, forked(6))), [(Rewritten, None)]);
@@ -282,6 +285,15 @@ fn a_newer_format_needs_a_valid_checkpoint() {
         assert_eq!(check(&log, &newer).unwrap_err().kind(), ErrorKind::NewerFormat);
         assert!(!check(&log_of(0), &newer).unwrap().is_valid());
     }
+}
+
+#[test]
+fn claiming_a_newer_format_does_not_hide_an_edit() {
+    let log = log_of(3);
+    let mut export = value(&log, &Query::new());
+    (export["format_version"], export["entries"][1]["action"]) = (json!(2), json!("other"));
+    let verdict = check(&log, export.to_string()).unwrap();
+    assert_eq!(verdict.problems()[0].kind(), ProblemKind::Edited);
 }
 
 #[test]

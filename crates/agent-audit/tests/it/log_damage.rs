@@ -59,7 +59,8 @@ fn a_cut_or_emptied_log_is_refused_and_can_have_a_successor() {
         assert_eq!(kind(place.builder().repair()), Some(ErrorKind::Damaged));
 
         let (old, next) = (AuditLog::open_read_only(&place.path).unwrap(), Place::new());
-        let first = &next.builder().create_after(&old).unwrap().query(Query::new()).unwrap()[0];
+        let first =
+            &next.builder().create_after(&old, None).unwrap().query(Query::new()).unwrap()[0];
         assert_eq!(first.event_type().as_str(), "agent-audit.successor");
         assert_eq!(first.data().get("valid").unwrap().text(), "false");
     }

@@ -121,7 +121,7 @@ impl Flaw {
         match self {
             Self::Member(opening) => {
                 let name = opening.trim_matches(['{', ',', '"', ':']);
-                format!("{name} is missing or invalid, or an unknown member comes before it")
+                format!("{name} was removed or changed, or an unknown member comes before it")
             }
             Self::Surplus => "it has a member that format 1 does not".to_owned(),
         }

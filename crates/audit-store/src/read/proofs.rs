@@ -6,6 +6,7 @@ use audit_merkle::{Checkpoint, ConsistencyProof, InclusionProof};
 
 use super::Snapshot;
 use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL};
+use crate::store::refusal_by_kept;
 use crate::{Error, ErrorKind, Problem, Result};
 
 /// `None` if a node does not fit the tree, so that a scan may help.
@@ -38,9 +39,9 @@ impl Snapshot {
     /// [`ErrorKind::Damaged`] if it has not.
     pub fn prove_consistency(&mut self, old: Checkpoint) -> Result<ConsistencyProof> {
         let (old_size, size) = (old.size(), self.checkpoint.size());
-        let store = self.reader.store.clone();
+        let log = self.reader.location();
         if old_size > size {
-            return Err(store.refuse(Problem::rolled_back(old_size, size)));
+            return Err(refusal_by_kept(&log, Problem::rolled_back(old_size, size)));
         }
         let hashes = self.surely(|snapshot| {
             let root = snapshot.checkpoint.root();
@@ -53,7 +54,7 @@ impl Snapshot {
             Ok(settled(found)?.filter(fits).map(|(_, hashes)| hashes))
         })?;
         ConsistencyProof::new(old, self.checkpoint.clone(), hashes)
-            .map_err(|_| store.refuse(Problem::rewritten(old_size)))
+            .map_err(|_| refusal_by_kept(&log, Problem::rewritten(old_size)))
     }
 
     fn node(&mut self, node: Node) -> Result<Hash, NodeError> {

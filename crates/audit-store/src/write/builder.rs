@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use audit_core::{AuditEvent, Draft};
+use audit_merkle::UnverifiedCheckpoint;
 
 use super::engine::{Engine, Look};
 use super::ids::IdMaker;
@@ -61,13 +62,15 @@ impl WriterBuilder {
     }
 
     /// Makes a log whose first entry names the checkpoint of `old`, and what is wrong with it.
-    /// The old log is only read.
-    pub fn create_after(self, old: &Reader) -> Result<Writer> {
+    /// The old log is only read. `kept` is as for [`Reader::verify`].
+    pub fn create_after(self, old: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<Writer> {
         let event = AuditEvent::new(SUCCESSOR, PRODUCT, "succeed_log").resource(old.location());
-        let event = match old.verify(None) {
+        let event = match old.verify(kept) {
             Ok(found) => event
                 .with("checkpoint", found.checkpoint_text())
                 .with("verifier_key", found.verifier_key().map(ToString::to_string))
+                .with("key_source", found.key_source())
+                .with("kept_checkpoint", kept.map(UnverifiedCheckpoint::text))
                 .with("valid", found.is_valid())
                 .with("entries", found.entries())
                 .with("problem_count", found.problem_count())

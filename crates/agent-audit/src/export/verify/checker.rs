@@ -15,6 +15,10 @@ use crate::{
     AuditEntry, Checkpoint, EntryError, Error, Hash, Problem, ProblemKind, Result, Verification,
 };
 
+const NOT_COMPARED: &str = "the checkpoint that was kept elsewhere was NOT compared, as this \
+    export lacks entries that it covers. Verify the export without it, and ask for a consistency \
+    proof (`agent-audit prove LOG --from CHECKPOINT`)";
+
 pub(super) struct Checker<'a> {
     file: &'a ExportFile<'a>,
     header: &'a Header,
@@ -278,11 +282,11 @@ impl<'a> Checker<'a> {
             (Some(kept), Some((size, root))) if kept.size() == size => {
                 self.compare_kept(&kept, root)
             }
-            _ => self.report.add_notice(
-                "the checkpoint that was kept elsewhere was NOT compared, as this export lacks \
-                 entries that it covers, so a rewrite by the holder of the key would not show; \
-                 ask for a consistency proof (`agent-audit prove LOG --from CHECKPOINT`)",
-            ),
+            // A good verdict would let a script believe that it had been compared.
+            _ if self.report.is_valid() => {
+                return Err(Error::new(crate::ErrorKind::InvalidInput, NOT_COMPARED));
+            }
+            _ => self.report.add_notice(NOT_COMPARED),
         }
         let reached = signed == Some((self.tree.size(), self.tree.root()));
         if !reached && (self.proofs.is_none() || signed.is_none()) {
@@ -290,10 +294,15 @@ impl<'a> Checker<'a> {
         }
         let signed = signed.filter(|_| self.report.is_valid());
         if let Some((size, _)) = signed {
-            if let Some(version) = self.newer_format {
+            if let Some(version) = self.newer_format.or(self.header.newer_format()) {
                 return Err(Error::newer_format(version));
             }
             self.note_limits(size);
+        } else if let Some(version) = self.header.newer_format() {
+            self.report.add_notice(format_args!(
+                "the export claims format {version}, which nothing signs; if that is true, check \
+                 it with a newer release"
+            ));
         }
         self.report.conclude(self.count, signed.map(|(_, root)| root));
         Ok(self.report)

@@ -7,8 +7,8 @@ use audit_core::json::{Json, JsonView};
 use super::file::{Document, ExportFile, skip_array};
 use crate::input::{DocumentError, InputErrorKind, ValueText};
 use crate::{
-    Checkpoint, CheckpointError, Error, FORMAT_VERSION, Hash, Printable, Problem, ProblemKind,
-    Result, UnverifiedCheckpoint, Verification, VerifierKey,
+    Checkpoint, CheckpointError, FORMAT_VERSION, Hash, Printable, Problem, ProblemKind, Result,
+    UnverifiedCheckpoint, Verification, VerifierKey,
 };
 
 /// The largest checkpoint, with every character escaped.
@@ -61,24 +61,23 @@ impl Header {
         self.get("filter").is_some_and(JsonView::is_null)
     }
 
+    /// Nothing signs this claim, so it must not excuse an entry that fails.
+    pub fn newer_format(&self) -> Option<u64> {
+        self.get("format_version")?.as_u64().filter(|version| *version > FORMAT_VERSION.into())
+    }
+
     /// Checks the checkpoint against `key`, and the other members against the checkpoint.
     pub fn check(
         &self,
         file: &ExportFile<'_>,
         key: &VerifierKey,
         report: &mut Verification,
-    ) -> Result<Option<Checkpoint>> {
+    ) -> Option<Checkpoint> {
         let checkpoint = self.checkpoint(file, key, report);
-        let version = self.get("format_version").and_then(JsonView::as_u64);
-        if let Some(version) = version.filter(|version| *version > FORMAT_VERSION.into())
-            && checkpoint.is_some()
-        {
-            return Err(Error::newer_format(version));
-        }
         let mut require = |name, what: &str, holds: &dyn Fn(JsonView<'_>) -> bool| {
             self.require(file, report, name, what, holds);
         };
-        require("format_version", "1", &|_| version == Some(FORMAT_VERSION.into()));
+        require("format_version", "1", &|stated| stated.as_u64() >= Some(1));
         require("exported_at", "a string", &|time| time.as_str().is_some());
         require("filter", "null or an object", &|filter| filter.is_null() || filter.is_object());
         if let Some(checkpoint) = &checkpoint {
@@ -94,7 +93,7 @@ impl Header {
             report.add_problem(file.locate(problem, None));
         }
         self.note_unknown(report);
-        Ok(checkpoint)
+        checkpoint
     }
 
     pub fn check_count(&self, file: &ExportFile<'_>, report: &mut Verification, count: u64) {

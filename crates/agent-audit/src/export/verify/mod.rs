@@ -34,8 +34,8 @@ pub fn is_export(path: &Path) -> Result<bool> {
 /// was stored somewhere else, as for [`AuditLog::verify`](crate::AuditLog::verify). `progress`
 /// hears how far the work is, as bytes of the file's length.
 ///
-/// A file that is no export at all is an [`ErrorKind::InvalidInput`], and one from a later release
-/// an [`ErrorKind::NewerFormat`].
+/// A file that is no export at all is an [`ErrorKind::InvalidInput`], and so is a sound one that
+/// cannot be compared with `kept`. One from a later release is an [`ErrorKind::NewerFormat`].
 pub fn verify_export(
     path: &Path,
     key: &VerifierKey,
@@ -56,7 +56,7 @@ pub fn verify_export(
     report.add_notice("the key was pinned: it was given, and not taken from the export");
 
     let header = Header::read(&file)?;
-    let checkpoint = header.check(&file, key, &mut report)?;
+    let checkpoint = header.check(&file, key, &mut report);
     let kept = report.admit_kept(kept);
     let proofs = Proofs::open(&file, &header)?;
     let verdict = Checker::new(&file, &header, checkpoint, kept, proofs, report).run()?;

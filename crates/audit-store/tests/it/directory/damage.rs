@@ -217,13 +217,13 @@ fn a_successor_names_the_old_checkpoint_and_what_was_wrong() {
     let (old, new) = (Folder::of(3), Folder::vacant());
     old.edit_lines(FIRST, |lines| lines[1] = lines[1].replace("search", "delete"));
     let before = old.files();
-    new.builder().create_after(&old.auditor()).unwrap();
+    new.builder().create_after(&old.auditor(), None).unwrap();
     assert_eq!(old.files(), before);
     new.assert_sound(1);
     let first: serde_json::Value = serde_json::from_str(&new.read(FIRST)).unwrap();
     assert_eq!(first["event_type"], "agent-audit.successor");
     assert_eq!(first["data"]["checkpoint"], old.read("checkpoint"));
     assert_eq!(first["data"]["problems"][0]["kind"], "edited");
-    let again = new.builder().create_after(&old.auditor());
+    let again = new.builder().create_after(&old.auditor(), None);
     assert_eq!(again.unwrap_err().kind(), ErrorKind::AlreadyExists);
 }
