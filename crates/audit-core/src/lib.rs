@@ -27,6 +27,8 @@ mod field;
 mod hash;
 mod id;
 pub mod json;
+#[doc(hidden)]
+pub mod python;
 mod sink;
 mod text;
 mod time;

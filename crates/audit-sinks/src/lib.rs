@@ -9,8 +9,6 @@
 
 #[cfg(feature = "file")]
 mod file;
-#[cfg(feature = "file")]
-mod python;
 #[cfg(feature = "stdout")]
 mod stdout;
 

@@ -103,6 +103,27 @@ impl JsonObject {
         self.error.as_deref()
     }
 
+    /// Sets one member, for a caller that cannot fail: a value that cannot be serialised is
+    /// replaced by a string that says why.
+    pub fn insert_or_explain(&mut self, name: &str, value: impl Serialize) {
+        let earlier = self.error.take();
+        self.insert(name, value);
+        if let Some(error) = std::mem::replace(&mut self.error, earlier) {
+            self.insert(name, format_args!("[not recorded: {error}]"));
+        }
+    }
+
+    /// Like [`extend`](Self::extend), for a caller that cannot fail: what is no object, or cannot
+    /// be serialised, goes under `name`, as [`insert_or_explain`](Self::insert_or_explain) puts it.
+    pub fn extend_or_explain(&mut self, name: &str, members: impl Serialize) {
+        let earlier = self.error.take();
+        self.extend(&members);
+        if std::mem::replace(&mut self.error, earlier).is_some() {
+            self.move_aside(name, "_");
+            self.insert_or_explain(name, members);
+        }
+    }
+
     pub(crate) fn from_canonical(text: String, adjustments: Vec<Adjustment>) -> Self {
         Self { text, adjustments, error: None }
     }

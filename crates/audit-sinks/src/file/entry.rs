@@ -5,7 +5,7 @@ use audit_core::json::{Json, JsonError};
 use audit_core::{Field, Hash, ParseError, Printable, Timestamp};
 
 use super::members::{Member, Values};
-use crate::python::read_string;
+use audit_core::python::read_string;
 
 /// One line of a file, written by [`FileAuditSink`](super::FileAuditSink) or by the toolkit.
 ///

@@ -4,19 +4,23 @@
 //! ASCII, floats as `repr` spells them, integers of any length, bare `NaN` and `Infinity`.
 //! A [`Document`] respells any JSON in that form without building a tree, so nothing is lost
 //! that Rust's types cannot hold, such as half a surrogate pair.
+//!
+//! This module is shared by the project's own crates, and is no part of their public API.
 
+mod compact;
 mod document;
 mod number;
 mod reader;
 mod string;
 
-use audit_core::Timestamp;
+use crate::Timestamp;
 
-pub(crate) use document::{Document, KeyOrder, SyntaxError};
-pub(crate) use string::{read_string, write_string};
+pub use compact::write_compact;
+pub use document::{Document, KeyOrder, SyntaxError};
+pub use string::{read_string, write_string};
 
 /// Appends `time` in quotes, as `datetime.isoformat` spells it.
-pub(crate) fn write_time(out: &mut String, time: Timestamp) {
+pub fn write_time(out: &mut String, time: Timestamp) {
     let text = time.to_string();
     let local = text.strip_suffix(".000000Z").unwrap_or(text.trim_end_matches('Z'));
     out.extend(["\"", local, "+00:00\""]);

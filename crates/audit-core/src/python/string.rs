@@ -1,7 +1,7 @@
 use std::borrow::Cow;
 
 /// Appends `text` in quotes, in Python form.
-pub(crate) fn write_string(out: &mut String, mut text: &str) {
+pub fn write_string(out: &mut String, mut text: &str) {
     out.push('"');
     loop {
         let (plain, rest) = text.split_at(plain_length(text.as_bytes()));
@@ -15,7 +15,7 @@ pub(crate) fn write_string(out: &mut String, mut text: &str) {
 }
 
 /// The text of a value in Python form, if it is a string. Half a surrogate pair becomes U+FFFD.
-pub(crate) fn read_string(value: &str) -> Option<Cow<'_, str>> {
+pub fn read_string(value: &str) -> Option<Cow<'_, str>> {
     let inside = value.strip_prefix('"')?.strip_suffix('"')?;
     if !inside.contains('\\') {
         return Some(inside.into());

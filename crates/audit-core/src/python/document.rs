@@ -9,7 +9,7 @@ pub(super) const MAX_DEPTH: usize = 1000;
 
 /// A JSON value in Python form. Once its buffers have grown, reading another allocates nothing.
 #[derive(Debug, Default)]
-pub(crate) struct Document {
+pub struct Document {
     pub(super) text: String,
     /// The members of each open object; after a read, those of the outermost.
     pub(super) members: Vec<Member>,
@@ -18,7 +18,7 @@ pub(crate) struct Document {
 
 /// How to order the members of each object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum KeyOrder {
+pub enum KeyOrder {
     /// As they stand.
     AsRead,
     /// By code point, as `sort_keys=True` orders strings.
@@ -29,7 +29,7 @@ pub(crate) enum KeyOrder {
 
 /// Why a text is not JSON that Python reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum SyntaxError {
+pub enum SyntaxError {
     #[error("it is not valid JSON at byte {}", .0 + 1)]
     At(usize),
     #[error("its JSON ends too early")]
@@ -57,23 +57,23 @@ impl Member {
 impl Document {
     /// Replaces the content with what `json.dumps(json.loads(source))` gives, except that a
     /// repeated name is kept, so that it cannot hide from a hash.
-    pub(crate) fn read(&mut self, source: &str, order: KeyOrder) -> Result<(), SyntaxError> {
+    pub fn read(&mut self, source: &str, order: KeyOrder) -> Result<(), SyntaxError> {
         self.text.clear();
         self.members.clear();
         Reader::new(source, order, self).read()
     }
 
-    pub(crate) fn text(&self) -> &str {
+    pub fn text(&self) -> &str {
         &self.text
     }
 
     /// An object's names, still escaped, and its values. Other values have none.
-    pub(crate) fn members(&self) -> impl Iterator<Item = (&str, &str)> {
+    pub fn members(&self) -> impl Iterator<Item = (&str, &str)> {
         self.spans().map(|(name, span)| (name, &self.text[span]))
     }
 
     /// The same names, and where each value lies in the text.
-    pub(crate) fn spans(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
+    pub fn spans(&self) -> impl Iterator<Item = (&str, Range<usize>)> {
         self.members.iter().map(|member| (member.name(&self.text), member.value..member.end))
     }
 

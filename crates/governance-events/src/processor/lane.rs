@@ -1,0 +1,201 @@
+//! One sink's backlog, breaker and counts.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+
+use super::breaker::Breaker;
+use super::{BreakerState, Counts, Settings, SinkStatus, after};
+use crate::{GovernanceEvent, SinkError};
+
+pub(super) struct Batch {
+    pub number: u64,
+    pub events: Vec<GovernanceEvent>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Delivered,
+    Failed,
+    Dropped,
+}
+
+/// The batches that a lane has settled, by number, for the board to count.
+pub(super) type Settled = Vec<(u64, Fate)>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Task {
+    Flush,
+    Shutdown,
+}
+
+/// A lane's number, and how its sink did a task.
+pub(super) type Reply = (usize, Result<(), SinkError>);
+
+#[derive(Clone)]
+pub(super) struct Request {
+    pub task: Task,
+    /// It waits for the batches whose numbers are below this.
+    pub behind: u64,
+    pub deadline: Instant,
+    pub reply: Sender<Reply>,
+}
+
+pub(super) enum Job {
+    Emit(Arc<Batch>),
+    Answer(Request),
+}
+
+pub(super) struct Lane {
+    pub name: String,
+    capacity: usize,
+    timeout: Duration,
+    backlog: VecDeque<Arc<Batch>>,
+    backlog_events: usize,
+    requests: VecDeque<Request>,
+    /// Whether the sink is in a call. It may be one whose batch has already timed out.
+    is_busy: bool,
+    /// The number and size of the batch in that call, until it is settled.
+    current: Option<(u64, usize)>,
+    /// When the batch whose turn it is times out.
+    pub deadline: Option<Instant>,
+    breaker: Breaker,
+    counts: Counts,
+    last_error: Option<String>,
+}
+
+impl Lane {
+    pub fn new(name: String, settings: &Settings) -> Self {
+        Self {
+            name,
+            // A flush hands over a full queue and a batch at once, which an idle sink must not lose.
+            capacity: settings.queue_size + settings.batch_size,
+            timeout: settings.export_timeout,
+            backlog: VecDeque::new(),
+            backlog_events: 0,
+            requests: VecDeque::new(),
+            is_busy: false,
+            current: None,
+            deadline: None,
+            breaker: Breaker::new(settings.breaker_threshold, settings.breaker_cooldown),
+            counts: Counts::default(),
+            last_error: None,
+        }
+    }
+
+    pub fn offer(&mut self, batch: &Arc<Batch>, now: Instant, settled: &mut Settled) {
+        self.counts.submitted += batch.events.len() as u64;
+        if self.breaker.state(now) == BreakerState::Open {
+            return self.settle((batch.number, batch.events.len()), Fate::Failed, settled);
+        }
+        self.backlog_events += batch.events.len();
+        self.backlog.push_back(batch.clone());
+        while self.backlog_events > self.capacity {
+            self.settle_oldest(Fate::Dropped, settled);
+        }
+        self.deadline.get_or_insert(after(now, self.timeout));
+    }
+
+    pub fn ask(&mut self, request: Request, now: Instant) {
+        // Nobody waits for these any more, and a sink that hangs would collect them for ever.
+        self.requests.retain(|earlier| earlier.deadline > now);
+        self.requests.push_back(request);
+    }
+
+    pub fn next_job(&mut self, now: Instant) -> Option<Job> {
+        let is_due = |request: &Request| {
+            self.backlog.front().is_none_or(|batch| batch.number >= request.behind)
+        };
+        let job = if self.requests.front().is_some_and(is_due) {
+            Job::Answer(self.requests.pop_front()?)
+        } else {
+            let batch = self.pop()?;
+            self.current = Some((batch.number, batch.events.len()));
+            self.deadline = Some(after(now, self.timeout));
+            Job::Emit(batch)
+        };
+        self.is_busy = true;
+        Some(job)
+    }
+
+    /// Ends a job. `outcome` is that of a batch, and is ignored if the batch has timed out.
+    pub fn finish(&mut self, outcome: Result<Fate, String>, now: Instant, settled: &mut Settled) {
+        self.is_busy = false;
+        if let Some(batch) = self.current.take() {
+            self.settle(batch, *outcome.as_ref().unwrap_or(&Fate::Failed), settled);
+            match outcome {
+                Ok(Fate::Delivered) => self.breaker.succeed(),
+                Ok(_) => {}
+                Err(error) => self.fail(error, now, settled),
+            }
+        }
+        self.start_turn(now);
+    }
+
+    /// A call cannot be stopped, so each batch behind one that hangs times out in its turn. Gives
+    /// the sink's name if one did.
+    pub fn enforce_timeout(&mut self, now: Instant, settled: &mut Settled) -> Option<&str> {
+        self.deadline.filter(|deadline| *deadline <= now)?;
+        if self.is_busy {
+            match self.current.take() {
+                Some(batch) => self.settle(batch, Fate::Failed, settled),
+                None => self.settle_oldest(Fate::Failed, settled),
+            }
+            self.fail(format!("it did not return within {:?}", self.timeout), now, settled);
+        }
+        self.start_turn(now);
+        self.is_busy.then_some(&self.name)
+    }
+
+    /// Settles all that is left, at the end of a shutdown.
+    pub fn abandon(&mut self, settled: &mut Settled) {
+        if let Some(batch) = self.current.take() {
+            self.settle(batch, Fate::Failed, settled);
+            self.last_error = Some("it had not returned when the shutdown ended".to_owned());
+        }
+        self.settle_backlog(Fate::Dropped, settled);
+        self.deadline = None;
+    }
+
+    pub fn status(&self, now: Instant) -> SinkStatus {
+        let (name, last_error) = (self.name.clone(), self.last_error.clone());
+        SinkStatus { name, counts: self.counts, breaker: self.breaker.state(now), last_error }
+    }
+
+    fn start_turn(&mut self, now: Instant) {
+        self.deadline = (!self.backlog.is_empty()).then(|| after(now, self.timeout));
+    }
+
+    fn fail(&mut self, error: String, now: Instant, settled: &mut Settled) {
+        self.last_error = Some(error);
+        self.breaker.fail(now);
+        if self.breaker.state(now) == BreakerState::Open {
+            self.settle_backlog(Fate::Failed, settled);
+        }
+    }
+
+    fn pop(&mut self) -> Option<Arc<Batch>> {
+        self.backlog.pop_front().inspect(|batch| self.backlog_events -= batch.events.len())
+    }
+
+    fn settle_backlog(&mut self, fate: Fate, settled: &mut Settled) {
+        (0..self.backlog.len()).for_each(|_| self.settle_oldest(fate, settled));
+    }
+
+    fn settle_oldest(&mut self, fate: Fate, settled: &mut Settled) {
+        if let Some(batch) = self.pop() {
+            self.settle((batch.number, batch.events.len()), fate, settled);
+        }
+    }
+
+    fn settle(&mut self, (number, size): (u64, usize), fate: Fate, settled: &mut Settled) {
+        *match fate {
+            Fate::Delivered => &mut self.counts.delivered,
+            Fate::Failed => &mut self.counts.failed,
+            Fate::Dropped => &mut self.counts.dropped,
+        } += size as u64;
+        settled.push((number, fate));
+    }
+}
