@@ -2,6 +2,7 @@
 
 mod crashes;
 mod damage;
+mod explain;
 mod outside;
 mod proofs;
 mod query;

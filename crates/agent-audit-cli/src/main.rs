@@ -1,6 +1,7 @@
 //! The `agent-audit` command: arguments in, text out.
 
 mod commands;
+mod explanation;
 mod failure;
 mod files;
 mod filters;

@@ -96,6 +96,11 @@ impl Output {
         self.write(format_args!("{text}\n"))
     }
 
+    /// Prints a value as one line of JSON.
+    pub fn json(&mut self, value: &impl serde::Serialize) -> Result<()> {
+        self.line(serde_json::to_string(value).map_err(|error| Status::Io.because(error))?)
+    }
+
     pub fn write(&mut self, text: impl Display) -> Result<()> {
         self.attempt(|out| write!(out, "{text}"))
     }

@@ -23,7 +23,9 @@
 //! |---|---|
 //! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`] |
 //! | `tokio` | `AsyncAuditLog` |
+//! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
+pub mod bom;
 mod export;
 pub mod input;
 mod log;
@@ -44,6 +46,7 @@ pub use audit_store::{
     Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification, read_small_file,
 };
 pub use export::{ExportFormat, Exported, is_export, verify_export};
+pub use governance_events as events;
 #[cfg(feature = "tokio")]
 pub use log::AsyncAuditLog;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};

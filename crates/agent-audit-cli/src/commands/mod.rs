@@ -1,6 +1,7 @@
 //! One module for each command. The doc comments on their arguments are the help text.
 
 mod checkpoint;
+mod explain;
 mod export;
 mod init;
 mod prove;
@@ -20,6 +21,7 @@ pub enum Command {
     Record(record::Record),
     Verify(verify::Verify),
     Query(query::Query),
+    Explain(explain::Explain),
     Export(export::Export),
     Prove(prove::Prove),
     VerifyProof(verify_proof::VerifyProof),
@@ -34,6 +36,7 @@ impl Command {
             Self::Record(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Query(command) => command.run(),
+            Self::Explain(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Prove(command) => command.run(),
             Self::VerifyProof(command) => command.run(),

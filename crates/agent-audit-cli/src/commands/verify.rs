@@ -95,7 +95,7 @@ impl Verify {
 pub fn print(verdict: &Verification, as_json: bool) -> Result {
     let mut out = Output::new();
     if as_json {
-        out.line(serde_json::to_string(verdict).map_err(|error| Status::Io.because(error))?)?;
+        out.json(verdict)?;
     } else {
         describe(verdict, &mut out)?;
     }

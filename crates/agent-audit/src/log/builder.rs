@@ -109,6 +109,13 @@ impl AuditLogBuilder {
         self
     }
 
+    /// Reports the verdict of each check as `agt.audit.chain_valid`.
+    #[cfg(feature = "metrics")]
+    pub fn metrics(mut self, metrics: governance_events::AuditMetrics) -> Self {
+        self.listeners.metrics = Some(metrics);
+        self
+    }
+
     /// Opens the log for writing, or makes it and its key if neither exists.
     pub fn open(self) -> Result<AuditLog> {
         match self.directory.is_none() && self.store.is_none() {

@@ -19,6 +19,8 @@ type ProgressHandler = Box<dyn Fn(u64, u64) + Send + Sync>;
 pub(super) struct Listeners {
     pub on_notice: Option<NoticeHandler>,
     pub on_progress: Option<ProgressHandler>,
+    #[cfg(feature = "metrics")]
+    pub metrics: Option<governance_events::AuditMetrics>,
     pub counts: Counts,
     /// Locked around each call, as sinks are promised one at a time.
     sinks: Mutex<Vec<Attached>>,

@@ -3,6 +3,7 @@
 #[cfg(feature = "tokio")]
 mod asynchronous;
 mod builder;
+mod governance;
 mod listeners;
 mod read;
 mod record;

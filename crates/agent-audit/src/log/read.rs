@@ -95,6 +95,8 @@ impl AuditLog {
         {
             verdict.add_problem(problem.clone());
         }
+        #[cfg(feature = "metrics")]
+        self.0.listeners.metrics.iter().for_each(|to| to.record_chain_valid(verdict.is_valid()));
         Ok(verdict)
     }
 

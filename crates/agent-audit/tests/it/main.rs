@@ -2,8 +2,11 @@
 #![allow(clippy::unwrap_used, reason = "helpers of tests may panic as tests do")]
 
 mod asynchronous;
+mod bom;
+mod bom_sources;
 mod export;
 mod export_verify;
+mod governance;
 mod input;
 mod log;
 mod log_damage;

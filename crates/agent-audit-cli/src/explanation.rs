@@ -1,0 +1,112 @@
+//! A Decision BOM for a person.
+
+use agent_audit::bom::{BOMField, DecisionBOM};
+use agent_audit::json::JsonView;
+use agent_audit::{EntryId, Printable};
+use console::Style;
+
+use crate::failure::Result;
+use crate::table::Table;
+use crate::terminal::Output;
+
+/// Each row's label and field, and whether it is shown when the field is missing.
+const ROWS: [(&str, &str, bool); 14] = [
+    ("Action", "action_type", true),
+    ("Resource", "resource_target", false),
+    ("Agent", "agent_identity", true),
+    ("Acting agent", "acting_agent", false),
+    ("Through", "delegation_chain", false),
+    ("Decision", "decision_outcome", true),
+    ("Reason", "reason", false),
+    ("Result", "action_outcome", false),
+    ("Policy", "policy_name", false),
+    ("Rules", "policy_rules_evaluated", true),
+    ("Policy version", "policy_version", true),
+    ("Approver", "approvals", true),
+    ("Trust score", "trust_score_at_decision", true),
+    ("Session", "session_context", false),
+];
+const MOST_IDS: usize = 3;
+const MOST_STEPS: usize = 100;
+
+pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
+    out.line(Style::new().bold().apply_to(Printable::new(bom.decision_id())))?;
+    let mut row = |label: &str, text: &str| out.line(format_args!("  {label:16}{text}"));
+    if let Some(time) = bom.timestamp() {
+        row("Time", &time.to_string())?;
+    }
+    for (label, name, is_expected) in ROWS {
+        match bom.field(name) {
+            Some(field) => lines(field)
+                .iter()
+                .zip([label].into_iter().chain(std::iter::repeat("")))
+                .try_for_each(|(line, label)| row(label, line))?,
+            None if is_expected => {
+                row(label, &Style::new().yellow().apply_to("missing").to_string())?
+            }
+            None => {}
+        }
+    }
+    let (all, missing) = (DecisionBOM::REQUIRED_FIELDS.len(), bom.missing_fields().len());
+    let percent = bom.completeness_score() * 100.0;
+    row("Complete", &format!("{percent:.0}% ({} of the {all} required facts)", all - missing))?;
+
+    let steps = &bom.entries()[..bom.entries().len().min(MOST_STEPS)];
+    out.line("")?;
+    let table = Table::begin(steps, out)?;
+    steps.iter().try_for_each(|entry| out.line(table.row(entry)))?;
+    if let more @ 1.. = bom.entries().len() - steps.len() {
+        out.line(format_args!(
+            "and {more} more, which `agent-audit query --trace ID --all` lists"
+        ))?;
+    }
+    bom.notices()
+        .iter()
+        .try_for_each(|text| out.line(format_args!("note: {}", Printable::new(text))))
+}
+
+fn lines(field: &BOMField) -> Vec<String> {
+    let (value, mut listed) = (field.value(), std::collections::HashSet::new());
+    let line = |text: String, ids: &[EntryId]| {
+        format!("{}  {}", Printable::new(&text), Style::new().dim().apply_to(basis(field, ids)))
+    };
+    let text = match field.name() {
+        "approvals" => {
+            let approvals = value.items().map(approval).zip(field.entries().chunks(1));
+            let new = approvals.filter(|(text, _)| listed.insert(text.clone()));
+            return new.map(|(text, id)| line(text, id)).collect();
+        }
+        "delegation_chain" => value.items().map(plain).collect::<Vec<_>>().join(" → "),
+        _ if value.is_array() => {
+            let items = value.items().map(plain).filter(|item| listed.insert(item.clone()));
+            items.collect::<Vec<_>>().join(", ")
+        }
+        _ => plain(value),
+    };
+    vec![line(text, field.entries())]
+}
+
+fn approval(approval: JsonView<'_>) -> String {
+    let [approver, action, decision] = ["approver", "action", "decision"]
+        .map(|name| approval.get(name).map(plain).unwrap_or_default());
+    match decision.as_str() {
+        "allow" => format!("{approver} approved {action}"),
+        "deny" => format!("{approver} is named on the denial of {action}"),
+        other => format!("{approver}, on {action}: {other}"),
+    }
+}
+
+fn basis(field: &BOMField, ids: &[EntryId]) -> String {
+    let mut parts: Vec<_> = ids.iter().take(MOST_IDS).map(EntryId::to_string).collect();
+    if ids.len() > MOST_IDS {
+        parts.push(format!("and {} more", ids.len() - MOST_IDS));
+    }
+    if field.confidence() < 1.0 {
+        parts.push("paired by its place in the log".to_owned());
+    }
+    format!("[{}]", parts.join(", "))
+}
+
+fn plain(value: JsonView<'_>) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
+}

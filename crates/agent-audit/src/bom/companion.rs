@@ -1,0 +1,57 @@
+//! Without a trace id, nothing states which approval goes with which call. A gate writes them one
+//! after the other, so they are paired when that is beyond doubt, and otherwise not at all.
+
+use super::evidence::{field, rule};
+use super::ruling::{Ruling, is_approval};
+use crate::{AuditEntry, Field};
+
+/// Finds the companion of one entry among its agent's others, which it sees in log order.
+pub(super) struct Search<'a> {
+    subject: &'a AuditEntry,
+    /// The nearest two with the same action before it, the nearest last, and the one after it.
+    before: [Option<AuditEntry>; 2],
+    after: Option<AuditEntry>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(subject: &'a AuditEntry) -> Self {
+        Self { subject, before: [None, None], after: None }
+    }
+
+    pub fn see(&mut self, entry: AuditEntry) {
+        if entry.action() != self.subject.action() || field(&entry, Field::TraceId).is_some() {
+            return;
+        }
+        if entry.sequence() < self.subject.sequence() {
+            self.before = [self.before[1].take(), Some(entry)];
+        } else if entry.sequence() > self.subject.sequence() {
+            self.after.get_or_insert(entry);
+        }
+    }
+
+    /// The subject and its companion, if it has one, in log order.
+    pub fn finish(self) -> Vec<AuditEntry> {
+        let ([second_last, last], subject) = (self.before, self.subject.clone());
+        let (earlier, pair) = match is_approval(&subject) {
+            true => (last, Some(subject).zip(self.after)),
+            false => (second_last, last.zip(Some(subject))),
+        };
+        // Two approvals in a row are calls that overlap, and either could be this one's.
+        let overlaps = earlier.as_ref().is_some_and(is_approval);
+        let pair = pair.filter(|(approval, call)| !overlaps && belong_together(approval, call));
+        pair.map_or_else(|| vec![self.subject.clone()], |pair| <[_; 2]>::from(pair).into())
+    }
+}
+
+fn belong_together(approval: &AuditEntry, call: &AuditEntry) -> bool {
+    let both = |name| field(approval, name).zip(field(call, name)).map(|(a, b)| a == b);
+    let same_rule = rule(approval).zip(rule(call)).map(|(a, b)| a == b);
+    let marks = [same_rule, both(Field::Resource), both(Field::ArgumentsHash)];
+    let is_denied = |entry| Ruling::of_entry(entry) == Some(Ruling::Deny);
+    is_approval(approval)
+        && !is_approval(call)
+        && marks.contains(&Some(true))
+        && !marks.contains(&Some(false))
+        && both(Field::SessionId) != Some(false)
+        && is_denied(approval) == is_denied(call)
+}

@@ -1,0 +1,26 @@
+//! What single entries say, wherever their writers put it.
+
+use std::borrow::Cow;
+
+use super::ruling::is_approval;
+use crate::{AuditEntry, Field};
+
+/// The toolkit's gate puts the rule and the approver in `data`.
+pub(super) fn rule(entry: &AuditEntry) -> Option<Cow<'_, str>> {
+    let rules = is_approval(entry) || super::ruling::Ruling::of_entry(entry).is_some();
+    field(entry, Field::MatchedRule).or_else(|| in_data(entry, "rule").filter(|_| rules))
+}
+
+/// On a tool call, `data` is often the agent's own arguments, which must not name its approver.
+pub(super) fn approver(entry: &AuditEntry) -> Option<Cow<'_, str>> {
+    let stated = || in_data(entry, "approver").filter(|_| is_approval(entry));
+    field(entry, Field::ApproverDid).or_else(stated)
+}
+
+pub(super) fn field(entry: &AuditEntry, field: Field) -> Option<Cow<'_, str>> {
+    entry.get(field).filter(|text| !text.is_empty()).map(Cow::Borrowed)
+}
+
+pub(super) fn in_data<'a>(entry: &'a AuditEntry, name: &str) -> Option<Cow<'a, str>> {
+    entry.data().get(name)?.as_str().filter(|text| !text.is_empty())
+}
