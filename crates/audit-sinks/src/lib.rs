@@ -4,11 +4,18 @@
 //! |---|---|---|
 //! | `file` (default) | `FileAuditSink` | Signed, chained lines that the Agent Governance Toolkit also verifies |
 //! | `stdout` (default) | `StdoutAuditSink` | One entry a line, to standard output or any writer |
+//! | `otel` | `OTelLogsBackend`, `OTLPGovernanceSink` | OpenTelemetry log records, to your provider or by OTLP over HTTP |
+//! | `otel-grpc` | The same | By OTLP over gRPC too |
 //!
 //! To write a sink of your own, implement [`audit_core::AuditSink`]; you do not need this crate.
 
 #[cfg(feature = "file")]
 mod file;
+#[cfg(feature = "_http")]
+#[cfg_attr(not(feature = "otel"), allow(dead_code, unused_imports, reason = "no sink uses it"))]
+mod http;
+#[cfg(feature = "otel")]
+mod otel;
 #[cfg(feature = "stdout")]
 mod stdout;
 
@@ -17,5 +24,7 @@ pub use file::{
     FileAuditSink, FileError, FileNotice, FileProblem, FileProblemKind, FileReport,
     HashChainVerifier, SignedAuditEntry, TornLine,
 };
+#[cfg(feature = "otel")]
+pub use otel::{OTLPGovernanceSink, OTelError, OTelLogsBackend, OTelLogsBuilder};
 #[cfg(feature = "stdout")]
 pub use stdout::{StdoutAuditSink, StdoutError};

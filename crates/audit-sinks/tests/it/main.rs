@@ -3,6 +3,8 @@
 
 mod every_sink;
 mod file_sink;
+#[cfg(feature = "otel")]
+mod otel;
 mod sharing;
 mod stdout_sink;
 mod support;

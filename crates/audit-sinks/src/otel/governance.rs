@@ -1,0 +1,84 @@
+use std::time::Duration;
+
+use audit_core::SinkError;
+use governance_events::{
+    AuditBackend, DecisionRecord, GovernanceEvent, GovernanceEventSigner, GovernanceEventSink,
+    SinkExportResult,
+};
+
+use super::{OTelError, OTelLogsBackend};
+
+/// Sends governance events through an [`OTelLogsBackend`], each with its CloudEvents envelope in
+/// the attribute `agt.audit.meta.cloudevent`. It flushes every batch, and fails the batch if the
+/// flush fails.
+///
+/// ```
+/// use audit_sinks::{OTLPGovernanceSink, OTelLogsBackend};
+///
+/// let sink = OTLPGovernanceSink::new(OTelLogsBackend::builder().build()).source("/crm");
+/// assert!(!sink.enabled(), "the backend was given no provider");
+/// ```
+#[derive(Debug)]
+pub struct OTLPGovernanceSink {
+    backend: OTelLogsBackend,
+    source: String,
+    signer: Option<GovernanceEventSigner>,
+}
+
+impl OTLPGovernanceSink {
+    /// Sends through `backend`.
+    pub fn new(backend: OTelLogsBackend) -> Self {
+        Self { backend, source: GovernanceEvent::DEFAULT_SOURCE.to_owned(), signer: None }
+    }
+
+    /// Sends through [`OTelLogsBackend::from_env`].
+    pub fn from_env() -> Result<Self, OTelError> {
+        OTelLogsBackend::from_env().map(Self::new)
+    }
+
+    /// The envelopes' `source`, in place of `/agent-os`. If it is empty, each names its agent.
+    #[must_use]
+    pub fn source(self, source: impl Into<String>) -> Self {
+        Self { source: source.into(), ..self }
+    }
+
+    /// Signs each envelope.
+    #[must_use]
+    pub fn signer(self, signer: GovernanceEventSigner) -> Self {
+        Self { signer: Some(signer), ..self }
+    }
+
+    /// Whether events go anywhere. If not, every batch is [`SinkExportResult::Dropped`].
+    pub fn enabled(&self) -> bool {
+        self.backend.enabled()
+    }
+
+    fn record(&self, event: &GovernanceEvent) -> DecisionRecord {
+        let envelope = event.to_cloudevent(Some(&self.source));
+        let envelope = self.signer.iter().fold(envelope, |envelope, signer| signer.sign(envelope));
+        DecisionRecord::from(event).with_meta("cloudevent", envelope.to_json())
+    }
+}
+
+impl GovernanceEventSink for OTLPGovernanceSink {
+    fn emit(&self, events: &[GovernanceEvent]) -> Result<SinkExportResult, SinkError> {
+        if !self.enabled() {
+            return Ok(SinkExportResult::Dropped);
+        }
+        let records: Vec<_> = events.iter().map(|event| self.record(event)).collect();
+        let written = self.backend.write_batch(&records);
+        // Even after a failure, so that this batch's losses are not blamed on the next.
+        let flushed = self.backend.flush();
+        written?;
+        flushed?;
+        Ok(SinkExportResult::Success)
+    }
+
+    fn force_flush(&self, timeout: Duration) -> Result<(), SinkError> {
+        Ok(self.backend.flush_within(timeout)?)
+    }
+
+    fn name(&self) -> &str {
+        "otlp"
+    }
+}

@@ -1,0 +1,104 @@
+//! OTLP over gRPC, on the generated client: the exporter would hide a partial rejection.
+
+use std::error::Error;
+use std::time::Duration;
+
+use audit_core::SinkError;
+use opentelemetry_proto::tonic::collector::logs::v1::logs_service_client::LogsServiceClient;
+use opentelemetry_proto::tonic::collector::logs::v1::{
+    ExportLogsServiceRequest, ExportLogsServiceResponse,
+};
+use opentelemetry_proto::transform::common::tonic::ResourceAttributesWithSchema;
+use opentelemetry_proto::transform::logs::tonic::group_logs_by_resource_and_scope;
+use opentelemetry_sdk::logs::LogBatch;
+use tokio::runtime::{self, Runtime};
+use tokio::time;
+use tonic::codec::CompressionEncoding;
+use tonic::metadata::MetadataMap;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Code, Extensions, Request, Status};
+
+use super::settings::Settings;
+use super::transport::Transport;
+use crate::http::Tls;
+
+/// The same as the HTTP exporter's.
+const RETRY_DELAYS_MS: [u64; 3] = [100, 200, 400];
+
+pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError> {
+    let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
+    let timeout = settings.request_timeout;
+    let mut endpoint = Endpoint::from(settings.url.uri().clone()).connect_timeout(timeout);
+    if settings.url.is_https() {
+        // For its checks, whose errors are clearer than tonic's.
+        settings.tls.config()?;
+        endpoint = endpoint.tls_config(tls_config(&settings.tls))?;
+    }
+    let mut client = LogsServiceClient::new(runtime.block_on(async { endpoint.connect_lazy() }));
+    if settings.gzip {
+        client = client.send_compressed(CompressionEncoding::Gzip);
+    }
+    let metadata = MetadataMap::from_headers(settings.headers.clone());
+    Ok(Box::new(Grpc { client, metadata, resource: (&settings.resource).into(), timeout, runtime }))
+}
+
+fn tls_config(tls: &Tls) -> ClientTlsConfig {
+    let config = match &tls.authorities {
+        Some(pem) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem)),
+        None => ClientTlsConfig::new().with_native_roots(),
+    };
+    match &tls.identity {
+        Some((chain, key)) => config.identity(Identity::from_pem(chain, key)),
+        None => config,
+    }
+}
+
+struct Grpc {
+    client: LogsServiceClient<Channel>,
+    metadata: MetadataMap,
+    resource: ResourceAttributesWithSchema,
+    timeout: Duration,
+    runtime: Runtime,
+}
+
+impl Transport for Grpc {
+    fn export(&mut self, batch: LogBatch<'_>) -> Result<ExportLogsServiceResponse, String> {
+        let resource_logs = group_logs_by_resource_and_scope(&batch, &self.resource);
+        let message = ExportLogsServiceRequest { resource_logs };
+        let mut delays = RETRY_DELAYS_MS.into_iter();
+        let attempts = async {
+            loop {
+                let request =
+                    Request::from_parts(self.metadata.clone(), Extensions::new(), message.clone());
+                let status = match self.client.export(request).await {
+                    Ok(reply) => return Ok(reply.into_inner()),
+                    Err(status) => status,
+                };
+                let delay = delays.next().filter(|_| may_pass(&status));
+                let delay = delay.ok_or_else(|| describe(&status))?;
+                time::sleep(Duration::from_millis(delay + fastrand::u64(..100))).await;
+            }
+        };
+        let timeout = self.timeout;
+        let outcome = self.runtime.block_on(async { time::timeout(timeout, attempts).await });
+        outcome.unwrap_or_else(|_| Err(format!("timeout: no reply within {timeout:?}")))
+    }
+}
+
+/// The codes that OTLP calls retryable, and a lost connection, which alone has a source.
+fn may_pass(status: &Status) -> bool {
+    use Code::{Aborted, Cancelled, DataLoss, DeadlineExceeded, OutOfRange, Unavailable};
+    status.source().is_some()
+        || matches!(
+            status.code(),
+            Aborted | Cancelled | DataLoss | DeadlineExceeded | OutOfRange | Unavailable
+        )
+}
+
+/// Leaves out the server's own message, which may quote a credential.
+fn describe(status: &Status) -> String {
+    match std::iter::successors(status.source(), |&error| error.source()).last() {
+        Some(cause) => cause.to_string(),
+        None => format!("it answered {:?}", status.code()),
+    }
+}

@@ -1,0 +1,83 @@
+//! OTLP over HTTP. The exporter encodes and retries, but hides the reply and the cause of a
+//! failure, so our client keeps both.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use audit_core::SinkError;
+use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
+use opentelemetry_otlp::{Compression, Protocol, WithExportConfig, WithHttpConfig};
+use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceResponse;
+use opentelemetry_sdk::logs::{LogBatch, LogExporter};
+use prost::Message;
+
+use super::settings::Settings;
+use super::transport::Transport;
+use crate::http::{Client, HeaderMap};
+
+type Outcome = Result<ExportLogsServiceResponse, String>;
+
+pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError> {
+    let client = Arc::new(WatchedClient {
+        client: Client::new(settings.url.clone(), settings.request_timeout, &settings.tls)?,
+        headers: settings.headers.clone(),
+        latest: Mutex::default(),
+    });
+    let mut builder = opentelemetry_otlp::LogExporter::builder()
+        .with_http()
+        .with_protocol(Protocol::HttpBinary)
+        .with_endpoint(settings.url.uri().to_string())
+        .with_timeout(settings.request_timeout)
+        .with_shared_http_client(client.clone());
+    if settings.gzip {
+        builder = builder.with_compression(Compression::Gzip);
+    }
+    let mut exporter = builder.build()?;
+    exporter.set_resource(&settings.resource);
+    Ok(Box::new(Http { exporter, client }))
+}
+
+struct Http {
+    exporter: opentelemetry_otlp::LogExporter,
+    client: Arc<WatchedClient>,
+}
+
+impl Transport for Http {
+    fn export(&mut self, batch: LogBatch<'_>) -> Outcome {
+        let error = futures_executor::block_on(self.exporter.export(batch)).err();
+        let unsent = || Err(error.map_or("nothing was sent".to_owned(), |error| error.to_string()));
+        self.client.replace_latest(None).unwrap_or_else(unsent)
+    }
+}
+
+#[derive(Debug)]
+struct WatchedClient {
+    client: Client,
+    /// Marked as sensitive, which keeps their values out of `Debug`.
+    headers: HeaderMap,
+    latest: Mutex<Option<Outcome>>,
+}
+
+impl WatchedClient {
+    fn replace_latest(&self, outcome: Option<Outcome>) -> Option<Outcome> {
+        std::mem::replace(&mut self.latest.lock().unwrap_or_else(PoisonError::into_inner), outcome)
+    }
+}
+
+#[async_trait::async_trait]
+impl HttpClient for WatchedClient {
+    async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
+        let (mut head, body) = request.into_parts();
+        head.headers.extend(self.headers.clone());
+        let reply = self.client.post(head.headers, &body);
+        self.replace_latest(Some(reply.as_ref().map_err(ToString::to_string).and_then(read)));
+        Ok(reply?.map(Bytes::from))
+    }
+}
+
+fn read(reply: &Response<Vec<u8>>) -> Outcome {
+    if !reply.status().is_success() {
+        return Err(format!("it answered {}", reply.status()));
+    }
+    ExportLogsServiceResponse::decode(reply.body().as_slice())
+        .map_err(|_| "its reply is not OTLP".to_owned())
+}
