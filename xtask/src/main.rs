@@ -1,5 +1,6 @@
 //! The tests and checks of this workspace, run as `cargo xtask`.
 
+mod bench;
 mod demo;
 mod features;
 mod layering;
@@ -22,6 +23,7 @@ Usage: cargo xtask TASK
   test --peers   Also run those that need outside vectors, Go or Python
   layering       Check which crate uses which, and that default features stay light
   features       Check that each crate builds with no feature, and with each alone
+  bench [NAME…]  Measure the product beside its peers
   lint           Run the formatters and linters of every language in the repository
 
 Variables:
@@ -40,6 +42,7 @@ fn main() -> ExitCode {
         ["test", "--peers"] => test::with_peers(&workspace),
         ["layering"] => layering::check(&workspace),
         ["features"] => features::check(&workspace),
+        ["bench", ref names @ ..] => bench::run(&workspace, names),
         ["lint"] => lint::check(&workspace),
         ["help"] | [.., "--help" | "-h"] => {
             println!("{USAGE}");

@@ -72,7 +72,7 @@ impl Workspace {
             .map(|()| folder)
     }
 
-    fn target(&self) -> PathBuf {
+    pub fn target(&self) -> PathBuf {
         self.path_from("CARGO_TARGET_DIR", "target")
     }
 

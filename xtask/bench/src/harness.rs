@@ -1,0 +1,132 @@
+//! Rounds, peers, and the table of results.
+
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+use std::{env, fs};
+
+pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// What one benchmark may use. Its folder is removed afterwards.
+pub struct Bench {
+    folder: PathBuf,
+}
+
+impl Bench {
+    pub fn new(name: &str) -> Result<Self> {
+        let folder = variable("AGENT_AUDIT_SCRATCH")?.join(name);
+        fs::create_dir_all(&folder)?;
+        Ok(Self { folder })
+    }
+
+    /// A script in `peers/`, to be run in the benchmark's folder.
+    pub fn peer(&self, script: &str) -> Result<Command> {
+        let mut python = Command::new(variable("AGENT_AUDIT_PYTHON")?);
+        python.arg(format!("{}/peers/{script}", env!("CARGO_MANIFEST_DIR")));
+        python.current_dir(&self.folder);
+        Ok(python)
+    }
+}
+
+impl Drop for Bench {
+    fn drop(&mut self) {
+        let _next_run_clears_it = fs::remove_dir_all(&self.folder);
+    }
+}
+
+fn variable(name: &str) -> Result<PathBuf> {
+    Ok(env::var_os(name).ok_or("run this as `cargo xtask bench`")?.into())
+}
+
+/// The number that a peer prints, which is its own measure of its work without Python's start.
+pub fn printed_number(command: &mut Command) -> Result<f64> {
+    let output = command.stderr(Stdio::inherit()).output()?;
+    if !output.status.success() {
+        return Err(format!("{command:?} failed").into());
+    }
+    Ok(String::from_utf8(output.stdout)?.trim().parse()?)
+}
+
+pub fn seconds(work: impl FnOnce() -> Result) -> Result<f64> {
+    let start = Instant::now();
+    work().map(|()| start.elapsed().as_secs_f64())
+}
+
+/// One figure, as each round measured it.
+#[derive(Clone, Default)]
+pub struct Series(Vec<f64>);
+
+/// Runs `round` `count` times. A round measures us and the peers one after the other, so that a
+/// change in the machine's load touches both sides of a ratio.
+pub fn rounds<const N: usize>(
+    count: usize,
+    mut round: impl FnMut() -> Result<[f64; N]>,
+) -> Result<[Series; N]> {
+    let mut all = std::array::from_fn(|_| Series::default());
+    for _ in 0..count {
+        all.iter_mut()
+            .zip(round()?)
+            .for_each(|(series, figure): (&mut Series, _)| series.0.push(figure));
+    }
+    Ok(all)
+}
+
+impl Series {
+    /// The ratio in each round.
+    pub fn over(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(a, b)| a / b).collect())
+    }
+
+    /// The least, the median and the most.
+    fn spread(&self) -> [f64; 3] {
+        let mut sorted = self.0.clone();
+        sorted.sort_by(f64::total_cmp);
+        [0, sorted.len() / 2, sorted.len() - 1].map(|position| sorted[position])
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+    None,
+}
+
+pub fn print_heading() {
+    println!("| Work | Median | Least to most | Target | Met |\n|---|---|---|---|---|");
+}
+
+/// Prints one row. `work` names the unit.
+pub fn report(work: &str, series: &Series, target: Target) {
+    let [least, median, most] = series.spread();
+    let verdict = |is_met| if is_met { "yes" } else { "**no**" };
+    let (target, met) = match target {
+        Target::AtLeast(bound) => (format!("≥ {}", figure(bound)), verdict(median >= bound)),
+        Target::AtMost(bound) => (format!("≤ {}", figure(bound)), verdict(median <= bound)),
+        Target::None => (String::new(), ""),
+    };
+    let [least, median, most] = [least, median, most].map(figure);
+    println!("| {work} | {median} | {least} to {most} | {target} | {met} |");
+}
+
+/// Three significant digits, with commas.
+fn figure(number: f64) -> String {
+    let magnitude = number.abs().max(0.01).log10().floor() as i32;
+    let unit = 10_f64.powi(magnitude - 2);
+    let mut text =
+        format!("{:.*}", (2 - magnitude).max(0) as usize, (number / unit).round() * unit);
+    if text.contains('.') {
+        return text.trim_end_matches('0').trim_end_matches('.').to_owned();
+    }
+    (1..text.len()).rev().skip(2).step_by(3).for_each(|position| text.insert(position, ','));
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn figures_have_three_digits() {
+        let shown = [0.0, 0.1234, 1.5, 20.0, 999.0, 1234.0, 1_654_321.0].map(super::figure);
+        assert_eq!(shown, ["0", "0.123", "1.5", "20", "999", "1,230", "1,650,000"]);
+    }
+}

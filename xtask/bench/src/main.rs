@@ -1,0 +1,32 @@
+//! Measures the product and its peers in one run. Use `cargo xtask bench [NAME…]`.
+
+mod harness;
+mod processor;
+
+use std::process::ExitCode;
+
+use harness::{Bench, Result};
+
+type Benchmark = fn(&Bench) -> Result;
+
+const BENCHMARKS: &[(&str, Benchmark)] = &[("processor", processor::run)];
+
+fn main() -> ExitCode {
+    let outcome = run(&std::env::args().skip(1).collect::<Vec<_>>());
+    outcome
+        .inspect_err(|error| eprintln!("error: {error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
+fn run(wanted: &[String]) -> Result {
+    let names: Vec<_> = BENCHMARKS.iter().map(|(name, _)| *name).collect();
+    if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
+        return Err(
+            format!("there is no benchmark {unknown}; choose from {}", names.join(", ")).into()
+        );
+    }
+    harness::print_heading();
+    let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|one| one == name);
+    let mut chosen = BENCHMARKS.iter().filter(|(name, _)| is_wanted(name));
+    chosen.try_for_each(|(name, benchmark)| benchmark(&Bench::new(name)?))
+}
