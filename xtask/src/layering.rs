@@ -32,7 +32,8 @@ const HEAVY: &[(&str, &[&str])] = &[
 ];
 
 pub fn check(workspace: &Workspace) -> Result {
-    require_none("the layering is broken (xtask/src/layering.rs)", violations(workspace)?)?;
+    let found = violations(workspace)?.into_iter().chain(custom_sink_violation(workspace)?);
+    require_none("the layering is broken (xtask/src/layering.rs)", found)?;
     println!("The layering holds.");
     Ok(())
 }
@@ -61,6 +62,13 @@ fn violations(workspace: &Workspace) -> Result<Vec<String>> {
     Ok(found)
 }
 
+/// The example is there to show that a sink needs nothing else, of ours or of anyone's.
+fn custom_sink_violation(workspace: &Workspace) -> Result<Option<String>> {
+    let used = workspace.dependencies("custom-sink", "--all-features --target all --depth 1")?;
+    Ok((used != ["audit-core"])
+        .then(|| format!("custom-sink must use audit-core alone, but uses [{}]", used.join(", "))))
+}
+
 fn burden(package: &str) -> Option<&'static str> {
     let is_family = |head: &&str| {
         package.strip_prefix(head).is_some_and(|r| r.is_empty() || r.starts_with(['-', '_']))
@@ -70,7 +78,7 @@ fn burden(package: &str) -> Option<&'static str> {
 
 #[cfg(test)]
 mod tests {
-    use super::violations;
+    use super::{custom_sink_violation, violations};
     use crate::workspace::fixture;
 
     fn violations_of(crates: &[(&str, &str)]) -> Vec<String> {
@@ -95,6 +103,27 @@ mod tests {
             ("crates/audit-sinks", sinks),
         ]);
         assert_eq!(found, ["audit-sinks may not use audit-merkle"]);
+    }
+
+    #[test]
+    fn the_custom_sink_may_use_another_package_only_in_its_tests() {
+        let with_other_in = |table| {
+            let sink = format!(
+                "[dependencies.audit-core]
+                path = '../audit-core'
+                [{table}.other]
+                path = '../../outside/other'"
+            );
+            let (_folder, workspace) = fixture(&[
+                ("crates/audit-core", ""),
+                ("crates/custom-sink", &sink),
+                ("outside/other", ""),
+            ]);
+            custom_sink_violation(&workspace).unwrap()
+        };
+        assert_eq!(with_other_in("dev-dependencies"), None);
+        let expected = "custom-sink must use audit-core alone, but uses [audit-core, other]";
+        assert_eq!(with_other_in("dependencies").as_deref(), Some(expected));
     }
 
     #[test]

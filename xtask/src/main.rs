@@ -2,6 +2,7 @@
 
 mod bench;
 mod demo;
+mod examples;
 mod features;
 mod layering;
 mod lint;
@@ -19,6 +20,7 @@ const USAGE: &str = "\
 Usage: cargo xtask TASK
 
   demo           Record the sample events, verify them, and catch an edit
+  examples       Build and run every example
   test           Run the tests that need only Rust, and list those left out
   test --peers   Also run those that need outside vectors, Go or Python
   layering       Check which crate uses which, and that default features stay light
@@ -38,6 +40,7 @@ fn main() -> ExitCode {
     let workspace = Workspace::at(concat!(env!("CARGO_MANIFEST_DIR"), "/.."));
     let done = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["demo"] => demo::run(&workspace),
+        ["examples"] => examples::run_all(&workspace),
         ["test"] => test::without_peers(&workspace),
         ["test", "--peers"] => test::with_peers(&workspace),
         ["layering"] => layering::check(&workspace),

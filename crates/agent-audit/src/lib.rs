@@ -23,6 +23,8 @@
 //! |---|---|
 //! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`] |
 //! | `tokio` | `AsyncAuditLog` |
+//! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
+//! | `otel-grpc` | The same, with OTLP over gRPC too |
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;

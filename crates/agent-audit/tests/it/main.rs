@@ -14,3 +14,5 @@ mod log_opening;
 mod log_support;
 mod record;
 mod sinks;
+#[cfg(feature = "file")]
+mod toolkit_page;
