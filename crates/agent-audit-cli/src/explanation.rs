@@ -51,6 +51,8 @@ pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
     let percent = bom.completeness_score() * 100.0;
     row("Complete", &format!("{percent:.0}% ({} of the {all} required facts)", all - missing))?;
 
+    bom.notices().iter().try_for_each(|text| row("Note", &Printable::new(text).to_string()))?;
+
     let steps = &bom.entries()[..bom.entries().len().min(MOST_STEPS)];
     out.line("")?;
     let table = Table::begin(steps, out)?;
@@ -60,9 +62,7 @@ pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
             "and {more} more, which `agent-audit query --trace ID --all` lists"
         ))?;
     }
-    bom.notices()
-        .iter()
-        .try_for_each(|text| out.line(format_args!("note: {}", Printable::new(text))))
+    Ok(())
 }
 
 fn lines(field: &BOMField) -> Vec<String> {
@@ -75,6 +75,9 @@ fn lines(field: &BOMField) -> Vec<String> {
             let approvals = value.items().map(approval).zip(field.entries().chunks(1));
             let new = approvals.filter(|(text, _)| listed.insert(text.clone()));
             return new.map(|(text, id)| line(text, id)).collect();
+        }
+        "decision_outcome" if field.inferred() && field.confidence() == 1.0 => {
+            format!("none is recorded; the outcome was {}", plain(value))
         }
         "delegation_chain" => value.items().map(plain).collect::<Vec<_>>().join(" → "),
         _ if value.is_array() => {
@@ -101,8 +104,10 @@ fn basis(field: &BOMField, ids: &[EntryId]) -> String {
     if ids.len() > MOST_IDS {
         parts.push(format!("and {} more", ids.len() - MOST_IDS));
     }
-    if field.confidence() < 1.0 {
-        parts.push("paired by its place in the log".to_owned());
+    match field.confidence() {
+        1.0.. => {}
+        0.9.. => parts.push("paired by its place in the log".to_owned()),
+        _ => parts.push("stated for another action".to_owned()),
     }
     format!("[{}]", parts.join(", "))
 }

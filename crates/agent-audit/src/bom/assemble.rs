@@ -1,19 +1,21 @@
 //! Turns what the sources gave into fields.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use serde::Serialize;
 
 use super::BOMFieldCategory::{Action, Context, Identity, Lineage, Outcome, Policy, Trust};
-use super::evidence::{approver, field, in_data, rule};
-use super::ruling::{Ruling, standing};
+use super::evidence::{approver, field, in_data, rule, stated_time};
+use super::ruling::{Ruling, is_about, is_approval, standing};
 use super::{BOMField, BOMFieldCategory, BOMSource, PolicyEvaluation, TraceSpan, TrustScore};
 use crate::json::Json;
 use crate::{AuditEntry, EntryId, EventType, Field, Timestamp};
 
 /// For a fact that rests only on an entry that was paired by its place, and not by a trace id.
 const PAIRED_CONFIDENCE: f64 = 0.9;
+/// For a fact that the trace states, but of another action than the one that decided.
+const BORROWED_CONFIDENCE: f64 = 0.5;
 
 pub(super) struct Assembly<'a> {
     entries: &'a [AuditEntry],
@@ -106,7 +108,7 @@ impl<'a> Assembly<'a> {
                 self.add("decision_outcome", Outcome, ruling.word(), entries);
             }
             (_, None, Some(entry)) if entry.outcome() != "unknown".into() => {
-                self.add("decision_outcome", Outcome, entry.outcome(), [entry]);
+                self.add("decision_outcome", Outcome, entry.outcome(), [entry]).inferred = true;
             }
             _ => {}
         }
@@ -151,9 +153,30 @@ impl<'a> Assembly<'a> {
         }
     }
 
+    /// What the fields alone would leave a reader to assume.
+    pub fn caveats(&self) -> Vec<String> {
+        let ruled =
+            self.entries.iter().filter(|e| Ruling::of_entry(e).is_some() || approver(e).is_some());
+        let ruled: HashSet<_> = ruled.map(AuditEntry::action).collect();
+        let calls =
+            self.entries.iter().filter(|entry| entry.event_type() == EventType::ToolInvocation);
+        let unruled: BTreeSet<_> =
+            calls.map(AuditEntry::action).filter(|a| !ruled.contains(a)).collect();
+        let unruled = Vec::from_iter(unruled).join(", ");
+        let unruled = (!unruled.is_empty())
+            .then(|| format!("no ruling or approval is recorded for: {unruled}"));
+        let own_time = self.deciding.and_then(stated_time).map(|time| {
+            format!("the time is when the log took the entry, whose data gives its own as {time}")
+        });
+        unruled.into_iter().chain(own_time).collect()
+    }
+
     fn add_approvals(&mut self) {
         let approval = |entry: &'a AuditEntry| {
-            let decision = Ruling::of_entry(entry).unwrap_or(Ruling::Allow).word().to_owned();
+            // On any other entry, `approver_did` says by itself who authorised it.
+            let unstated = if is_approval(entry) { "unknown" } else { "allow" };
+            let decision =
+                Ruling::of_entry(entry).as_ref().map_or(unstated, Ruling::word).to_owned();
             let (action, entry_id) = (entry.action(), entry.entry_id());
             Some((Approval { approver: approver(entry)?, action, decision, entry_id }, entry))
         };
@@ -184,7 +207,11 @@ impl<'a> Assembly<'a> {
         read: fn(&AuditEntry) -> Option<Cow<'_, str>>,
     ) -> bool {
         let action = self.deciding.map(AuditEntry::action);
-        let others = self.entries.iter().rev().filter(|entry| Some(entry.action()) == action);
+        let others = self
+            .entries
+            .iter()
+            .rev()
+            .filter(|entry| action.is_some_and(|action| is_about(entry, action)));
         self.add_first(name, category, read, self.deciding.into_iter().chain(others))
     }
 
@@ -195,8 +222,11 @@ impl<'a> Assembly<'a> {
         category: BOMFieldCategory,
         read: fn(&AuditEntry) -> Option<Cow<'_, str>>,
     ) {
-        if !self.add_of_action(name, category, read) {
-            self.add_first(name, category, read, self.entries.iter().rev());
+        if !self.add_of_action(name, category, read)
+            && self.add_first(name, category, read, self.entries.iter().rev())
+            && let Some(field) = self.fields.last_mut()
+        {
+            (field.inferred, field.confidence) = (true, BORROWED_CONFIDENCE);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Without a trace id, nothing states which approval goes with which call. A gate writes them one
 //! after the other, so they are paired when that is beyond doubt, and otherwise not at all.
 
-use super::evidence::{field, rule};
+use super::evidence::{field, rule, stated_time};
 use super::ruling::{Ruling, is_approval};
 use crate::{AuditEntry, Field};
 
@@ -48,7 +48,14 @@ fn belong_together(approval: &AuditEntry, call: &AuditEntry) -> bool {
     let same_rule = rule(approval).zip(rule(call)).map(|(a, b)| a == b);
     let marks = [same_rule, both(Field::Resource), both(Field::ArgumentsHash)];
     let is_denied = |entry| Ruling::of_entry(entry) == Some(Ruling::Deny);
+    // Old events that were recorded in one go are close in the log, whenever they happened.
+    let apart = stated_time(approval)
+        .zip(stated_time(call))
+        .map(|(a, b)| a.unix_micros().abs_diff(b.unix_micros()));
     is_approval(approval)
+        && apart.is_none_or(|micros| {
+            u128::from(micros) <= super::DecisionBOMReconstructor::DEFAULT_WINDOW.as_micros()
+        })
         && !is_approval(call)
         && marks.contains(&Some(true))
         && !marks.contains(&Some(false))

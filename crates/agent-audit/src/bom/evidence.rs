@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::ruling::is_approval;
-use crate::{AuditEntry, Field};
+use crate::{AuditEntry, Field, Timestamp};
 
 /// The toolkit's gate puts the rule and the approver in `data`.
 pub(super) fn rule(entry: &AuditEntry) -> Option<Cow<'_, str>> {
@@ -23,4 +23,9 @@ pub(super) fn field(entry: &AuditEntry, field: Field) -> Option<Cow<'_, str>> {
 
 pub(super) fn in_data<'a>(entry: &'a AuditEntry, name: &str) -> Option<Cow<'a, str>> {
     entry.data().get(name)?.as_str().filter(|text| !text.is_empty())
+}
+
+/// Where `record` keeps the time that an event came with.
+pub(super) fn stated_time(entry: &AuditEntry) -> Option<Timestamp> {
+    in_data(entry, "timestamp")?.parse().ok()
 }

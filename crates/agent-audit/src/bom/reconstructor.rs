@@ -87,7 +87,14 @@ impl DecisionBOMReconstructor {
     pub fn reconstruct_entry(&self, entry: &AuditEntry) -> Result<DecisionBOM> {
         if let Some(trace_id) = field(entry, Field::TraceId) {
             let alone = || self.assemble(Some(&trace_id), vec![entry.clone()], None);
-            return Ok(self.reconstruct(&trace_id)?.unwrap_or_else(alone));
+            let mut bom = self.reconstruct(&trace_id)?.unwrap_or_else(alone);
+            if bom.action_requested() != Some(entry.action()) {
+                let (id, action) = (entry.entry_id(), entry.action());
+                let notice =
+                    format!("this is the decision of the whole trace; {id} itself is for {action}");
+                bom.notices.insert(0, notice);
+            }
+            return Ok(bom);
         }
         let mut search = Search::new(entry);
         self.visit(entry.agent_did(), entry.timestamp(), entry.timestamp(), |other| {
@@ -199,6 +206,7 @@ impl DecisionBOMReconstructor {
         }
         assembly.add_timing(trace_id, &spans);
 
+        failures.0.extend(assembly.caveats());
         let fields = assembly.fields;
         let mut sources_queried: Vec<_> = fields.iter().map(|field| field.source).collect();
         sources_queried.sort();

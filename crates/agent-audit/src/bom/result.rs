@@ -164,7 +164,8 @@ impl BOMField {
         self.source
     }
 
-    /// 1, or less for a fact from an entry that no trace id ties to the decision.
+    /// 1; or 0.9 for a fact from an entry that no trace id ties to the decision; or 0.5 for one that
+    /// the trace states of another action.
     pub fn confidence(&self) -> f64 {
         self.confidence
     }

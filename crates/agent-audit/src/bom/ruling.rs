@@ -1,5 +1,6 @@
 //! Reads decisions out of the open sets of words that real logs hold.
 
+use super::evidence::{approver, in_data};
 use crate::{AuditEntry, EventType, Field};
 
 const DENYING: &[&str] =
@@ -8,6 +9,7 @@ const ALLOWING: &[&str] = &["allow", "allowed", "approve", "approved", "permit",
 const ALERTING: &[&str] = &["alert", "warn", "warning"];
 /// Words that leave the decision to an approver.
 const DEFERRING: &[&str] = &["escalate", "escalated", "approval", "pending", "ask"];
+const QUALIFYING: &[&str] = &["not", "false", "if", "unless"];
 /// How an action ended, which says nothing of whether it was allowed.
 const RESULTS: &[&str] = &["success", "failure", "error", "unknown", ""];
 
@@ -25,7 +27,9 @@ impl Ruling {
     pub fn of_text(text: &str) -> Self {
         let words = words(text);
         let starts = |set: &[&str]| words.first().is_some_and(|word| set.contains(&word.as_str()));
-        let is_qualified = |word: &String| DENYING.contains(&word.as_str()) || word == "not";
+        let is_qualified = |word: &String| {
+            [DENYING, DEFERRING, QUALIFYING].iter().any(|set| set.contains(&word.as_str()))
+        };
         match () {
             _ if starts(DENYING) => Self::Deny,
             _ if words.iter().any(is_qualified) => Self::Unknown(text.to_owned()),
@@ -40,7 +44,10 @@ impl Ruling {
         let (kind, outcome) = (entry.get(Field::EventType)?, entry.get(Field::Outcome)?);
         let by_policy = entry.policy_decision().filter(|text| !text.is_empty()).map(Self::of_text);
         let by_outcome = match outcome {
-            "success" if is_approval(entry) && by_policy.is_none() => Some(Self::Allow),
+            "success" if is_approval(entry) && by_policy.is_none() => {
+                in_its_data(entry).or(approver(entry).map(|_| Self::Allow))
+            }
+            "success" if kind == "policy_evaluation" && by_policy.is_none() => in_its_data(entry),
             "failure" | "error" if is_approval(entry) => Some(Self::of_text(outcome)),
             _ if RESULTS.contains(&outcome) => None,
             _ => Some(Self::of_text(outcome)),
@@ -51,6 +58,7 @@ impl Ruling {
             "policy_violation" | "escalation_requested" if stated.is_none() => {
                 Some(Self::Unknown(kind.to_owned()))
             }
+            "rogue_detection" => stated.max(Some(Self::Alert)),
             _ => stated,
         }
     }
@@ -75,30 +83,44 @@ pub(super) fn is_approval(entry: &AuditEntry) -> bool {
     entry.get(Field::EventType) == Some(EventType::ApprovalDecision.as_str())
 }
 
-/// The rulings that stand, with their entries. An approval answers what was left to an approver
-/// for the same action; or, if its action is no other entry's, the latest such request.
+/// The rulings that stand, with their entries. An approval answers one request: the latest that was
+/// left to an approver for the same action, and that it does not contradict.
 pub(super) fn standing(entries: &[AuditEntry]) -> Vec<(Ruling, &AuditEntry)> {
     let (mut settled, mut open) = (Vec::new(), Vec::<(Ruling, &AuditEntry)>::new());
-    let mut actions = std::collections::HashSet::new();
     for entry in entries {
-        let ruling = Ruling::of_entry(entry);
-        if ruling == Some(Ruling::Allow) && (is_approval(entry) || entry.approver_did().is_some()) {
-            if actions.contains(entry.action()) {
-                open.retain(|(_, asked)| asked.action() != entry.action());
-            } else if is_approval(entry) {
-                open.pop();
-            }
+        let Some(ruling) = Ruling::of_entry(entry) else { continue };
+        if ruling == Ruling::Allow
+            && (is_approval(entry) || entry.approver_did().is_some())
+            && let Some(&(_, asked)) = open.iter().rfind(|(_, asked)| answers(entry, asked))
+        {
+            let request = [Field::AgentDid, Field::Action, Field::Resource, Field::ArgumentsHash];
+            open.retain(|(_, other)| request.iter().any(|f| other.get(*f) != asked.get(*f)));
         }
-        if !is_approval(entry) || ruling.as_ref().is_some_and(Ruling::awaits_approval) {
-            actions.insert(entry.action());
-        }
-        match ruling {
-            Some(ruling) if ruling.awaits_approval() => open.push((ruling, entry)),
-            ruling => settled.extend(ruling.map(|ruling| (ruling, entry))),
-        }
+        if ruling.awaits_approval() { &mut open } else { &mut settled }.push((ruling, entry));
     }
     settled.append(&mut open);
     settled
+}
+
+fn answers(approval: &AuditEntry, asked: &AuditEntry) -> bool {
+    let differ = |field| approval.get(field).zip(asked.get(field)).is_some_and(|(a, b)| a != b);
+    is_about(approval, asked.action()) && !differ(Field::Resource) && !differ(Field::ArgumentsHash)
+}
+
+/// Some gates give an approval an action of its own, in place of the one that was approved.
+pub(super) fn is_about(entry: &AuditEntry, action: &str) -> bool {
+    entry.action() == action
+        || is_approval(entry) && matches!(entry.action(), "approve" | "approval")
+}
+
+/// What an entry whose job is to rule says in `data`, where its outcome is only the default.
+fn in_its_data(entry: &AuditEntry) -> Option<Ruling> {
+    let by_word =
+        ["decision", "status"].map(|name| in_data(entry, name).map(|word| Ruling::of_text(&word)));
+    let flag = |name| entry.data().get(name)?.as_bool();
+    let by_flag = ["approved", "allowed"]
+        .map(|name| flag(name).map(|yes| if yes { Ruling::Allow } else { Ruling::Deny }));
+    by_word.into_iter().chain(by_flag).flatten().max()
 }
 
 fn words(text: &str) -> Vec<String> {

@@ -97,6 +97,8 @@ fn a_denial_is_never_shown_as_allowed_and_an_unknown_word_stands() {
         ("escalate", "escalate"),
         ("not allowed", "not allowed"),
         ("allowed, then blocked", "allowed, then blocked"),
+        ("allow pending approval", "allow pending approval"),
+        ("allow=false", "allow=false"),
         ("quarantine", "quarantine"),
         ("warn", "alert"),
         ("allowed", "allow"),
@@ -122,6 +124,13 @@ fn an_approval_answers_only_the_request_that_it_follows() {
         (vec![ask("x"), approve("x")], "allow"),
         (vec![ask("x"), approve("approve")], "allow"),
         (vec![approve("x"), ask("x")], "escalate"),
+        (vec![ask("x"), approve("unrelated")], "escalate"),
+        (vec![ask("x").resource("1"), ask("x").resource("2"), approve("x")], "escalate"),
+        (vec![ask("x").resource("1"), approve("x").resource("2")], "escalate"),
+        (vec![ask("x"), approve("x").outcome("unknown")], "escalate"),
+        (vec![ask("x"), step("approval_decision", "x")], "escalate"),
+        (vec![ask("x"), approve("x").with("approved", false)], "deny"),
+        (vec![ask("x"), approve("x").with("status", "requested")], "requested"),
         (vec![ask("x"), ask("y"), approve("y")], "escalate"),
         (vec![ask("x"), approve("x").outcome("rejected")], "deny"),
         (vec![ask("x"), approve("x").outcome("timeout")], "timeout"),
@@ -129,6 +138,23 @@ fn an_approval_answers_only_the_request_that_it_follows() {
     ] {
         assert_eq!(of_trace(events.clone()).outcome(), Some(shown), "{events:?}");
     }
+}
+
+#[test]
+fn what_holds_for_one_action_is_not_stated_of_another() {
+    let (log, entries) = log_of([
+        step("approval_decision", "read").approver_did("did:ops"),
+        step("tool_invocation", "drop"),
+        step("policy_evaluation", "send").policy_decision("allow"),
+    ]);
+    let bom = log.reconstructor().unwrap().reconstruct_entry(&entries[1]).unwrap();
+    let approver = bom.field("approver").unwrap();
+    assert_eq!(
+        (bom.action_requested(), approver.inferred(), approver.confidence()),
+        (Some("send"), true, 0.5)
+    );
+    assert!(bom.notices()[0].ends_with("itself is for drop"));
+    assert_eq!(bom.notices()[1], "no ruling or approval is recorded for: drop");
 }
 
 #[test]
@@ -157,12 +183,15 @@ fn without_a_trace_an_approval_goes_only_with_its_own_call() {
         call(),
         approval("five"),
         call().with("rule", "another"),
+        approval("six").with("timestamp", "2026-01-01T00:00:00Z"),
+        call().with("timestamp", "2026-06-01T00:00:00Z"),
     ]);
     let reconstructor = log.reconstructor().unwrap();
     let one_by_one: Vec<_> =
         entries.iter().map(|e| reconstructor.reconstruct_entry(e).unwrap()).collect();
-    let expected =
-        json!(["one", null, "one", null, "two", "three", null, "four", null, "five", null]);
+    let expected = json!([
+        "one", null, "one", null, "two", "three", null, "four", null, "five", null, "six", null
+    ]);
     let in_batch =
         reconstructor.reconstruct_batch("did:a", Timestamp::MIN, Timestamp::MAX).unwrap();
     for boms in [&one_by_one, &in_batch] {
@@ -181,7 +210,7 @@ fn asking_by_time_looks_five_seconds_either_way() {
     let reconstructor = log.reconstructor().unwrap();
     let at = |micros| Timestamp::from_unix_micros(entries[0].timestamp().unix_micros() + micros);
     let bom = reconstructor.reconstruct_at("did:a", at(-4_900_000)).unwrap().unwrap();
-    assert_eq!((bom.action_requested(), bom.notices().len()), (Some("x"), 1));
+    assert_eq!((bom.action_requested(), bom.notices().len()), (Some("x"), 2));
     for (agent, micros) in [("did:a", -5_000_001), ("did:a", 6_000_000), ("did:b", 0)] {
         assert!(reconstructor.reconstruct_at(agent, at(micros)).unwrap().is_none());
     }

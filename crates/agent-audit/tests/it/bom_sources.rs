@@ -90,7 +90,7 @@ fn only_a_failing_audit_source_is_an_error() {
     let bom = with(true, false).reconstruct("t").unwrap().unwrap();
     assert_eq!((bom.sources_queried(), bom.completeness_score()), (&[BOMSource::Audit][..], 0.6));
     let failed = ["trust", "policy", "trace"].map(|name| format!("the {name} source failed: down"));
-    assert_eq!(bom.notices(), failed);
+    assert_eq!(bom.notices()[..3], failed);
     let error = with(false, true).reconstruct("t").unwrap_err();
     assert_eq!(error.to_string(), "the audit source failed: down");
 }

@@ -61,6 +61,8 @@ pub(super) struct Lane {
     current: Option<(u64, usize)>,
     /// When the batch whose turn it is times out.
     pub deadline: Option<Instant>,
+    /// While the sink flushes, how long it was given for that.
+    excused_until: Option<Instant>,
     breaker: Breaker,
     counts: Counts,
     last_error: Option<String>,
@@ -79,6 +81,7 @@ impl Lane {
             is_busy: false,
             current: None,
             deadline: None,
+            excused_until: None,
             breaker: Breaker::new(settings.breaker_threshold, settings.breaker_cooldown),
             counts: Counts::default(),
             last_error: None,
@@ -109,7 +112,9 @@ impl Lane {
             self.backlog.front().is_none_or(|batch| batch.number >= request.behind)
         };
         let job = if self.requests.front().is_some_and(is_due) {
-            Job::Answer(self.requests.pop_front()?)
+            let request = self.requests.pop_front()?;
+            self.excused_until = Some(request.deadline);
+            Job::Answer(request)
         } else {
             let batch = self.pop()?;
             self.current = Some((batch.number, batch.events.len()));
@@ -122,7 +127,7 @@ impl Lane {
 
     /// Ends a job. `outcome` is that of a batch, and is ignored if the batch has timed out.
     pub fn finish(&mut self, outcome: Result<Fate, String>, now: Instant, settled: &mut Settled) {
-        self.is_busy = false;
+        (self.is_busy, self.excused_until) = (false, None);
         if let Some(batch) = self.current.take() {
             self.settle(batch, *outcome.as_ref().unwrap_or(&Fate::Failed), settled);
             match outcome {
@@ -138,7 +143,8 @@ impl Lane {
     /// the sink's name if one did.
     pub fn enforce_timeout(&mut self, now: Instant, settled: &mut Settled) -> Option<&str> {
         self.deadline.filter(|deadline| *deadline <= now)?;
-        if self.is_busy {
+        let is_late = self.is_busy && self.excused_until.is_none_or(|until| until <= now);
+        if is_late {
             match self.current.take() {
                 Some(batch) => self.settle(batch, Fate::Failed, settled),
                 None => self.settle_oldest(Fate::Failed, settled),
@@ -146,7 +152,7 @@ impl Lane {
             self.fail(format!("it did not return within {:?}", self.timeout), now, settled);
         }
         self.start_turn(now);
-        self.is_busy.then_some(&self.name)
+        is_late.then_some(&self.name)
     }
 
     /// Settles all that is left, at the end of a shutdown.

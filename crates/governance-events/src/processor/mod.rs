@@ -12,7 +12,7 @@ mod lane;
 mod settings;
 mod threads;
 
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 use std::{fmt, io, thread};
 
@@ -45,6 +45,8 @@ struct Handle {
     /// The first shutdown holds this until it is done, and later ones wait for it to be dropped.
     running: Mutex<Option<Sender<()>>>,
     ended: Receiver<()>,
+    /// The sinks that the first shutdown gave up on.
+    late: OnceLock<Vec<String>>,
 }
 
 pub(crate) struct Shared {
@@ -123,7 +125,12 @@ impl GovernanceEventProcessor {
         let theirs = shared.clone();
         spawn("governance-batches", move || threads::dispatch(&theirs))?;
         let (running, ended) = unbounded();
-        Ok(Self(Arc::new(Handle { shared, running: Mutex::new(Some(running)), ended })))
+        Ok(Self(Arc::new(Handle {
+            shared,
+            running: Mutex::new(Some(running)),
+            ended,
+            late: OnceLock::new(),
+        })))
     }
 
     /// Adds a sink, at any time. It gets the batches that leave from now on.
@@ -186,11 +193,14 @@ impl Handle {
                     let names = shared.statuses().into_iter().map(|sink| sink.name);
                     Err(ProcessorError::TimedOut(names.collect()))
                 }
-                _ => Ok(()),
+                _ => self.late.get().cloned().map(ProcessorError::TimedOut).map_or(Ok(()), Err),
             };
         };
         shared.intake.refuse_more();
         let outcome = shared.ask_every_sink(Task::Shutdown, deadline);
+        if let Err(ProcessorError::TimedOut(late)) = &outcome {
+            self.late.get_or_init(|| late.clone());
+        }
         shared.intake.discard_the_rest();
         lock(&shared.board).abandon();
         shared.work.notify_all();
@@ -212,6 +222,9 @@ impl Shared {
         let mut board = lock(&self.board);
         if board.is_closing {
             return Err(ProcessorError::ShutDown);
+        }
+        if task == Task::Flush && board.lanes() == 0 {
+            return Ok(());
         }
         let now = Instant::now();
         self.intake.waiting().for_each(|event| board.take(event, now));

@@ -26,7 +26,12 @@ pub(super) fn dispatch(shared: &Shared) {
             false => board.wanted(),
         };
         // While a shutdown waits, timeouts are still kept; then the thread must notice its end.
-        let longest = if board.is_closing { Duration::from_millis(50) } else { Duration::MAX };
+        let longest = match (board.is_closing, board.lanes()) {
+            (true, _) => Duration::from_millis(50),
+            // With no sink nothing else would wake it to tell of overflow.
+            (_, 0) => Duration::from_secs(1),
+            _ => Duration::MAX,
+        };
         drop(board);
         if has_news {
             shared.work.notify_all();

@@ -77,6 +77,7 @@ fn a_lone_event_leaves_when_the_delay_ends() {
 fn a_full_queue_drops_its_oldest_events() {
     let processor = patient().max_queue_size(4).build().unwrap();
     submit(&processor, 0..10);
+    processor.force_flush(PATIENCE).unwrap();
     let batches = watch(&processor);
     processor.force_flush(PATIENCE).unwrap();
     assert_eq!(batches.try_iter().flatten().collect::<Vec<_>>(), [6, 7, 8, 9]);
@@ -100,6 +101,7 @@ fn a_sink_that_hangs_or_panics_delays_no_other_and_holds_a_bounded_backlog() {
     let Err(ProcessorError::TimedOut(late)) = processor.force_flush(MOMENT) else { panic!() };
     assert_eq!(late[0], "hung");
     assert!(matches!(processor.shutdown(MOMENT), Err(ProcessorError::TimedOut(_))));
+    assert!(matches!(processor.shutdown(PATIENCE), Err(ProcessorError::TimedOut(_))));
     assert_eq!(processor.counts().pending(), 0);
     assert_eq!(fates(processor.sinks()[0].counts()), [0, 10, 490, 0]);
     assert!(entered.is_empty());

@@ -142,6 +142,19 @@ fn a_call_that_hangs_times_out_batch_after_batch_until_the_breaker_opens() {
 }
 
 #[test]
+fn a_flush_within_its_own_timeout_fails_no_batch() {
+    let mut rig = Rig::new(1);
+    let deadline = rig.now + Duration::from_secs(30);
+    rig.board.ask(Task::Flush, deadline, crossbeam_channel::unbounded().0, rig.now);
+    assert!(matches!(rig.board.next_job(0, rig.now), Some(Job::Answer(_))));
+    rig.submit(2);
+    (0..2).for_each(|_| rig.wait(10));
+    assert_eq!(rig.counts(), [0, 0, 0, 2]);
+    rig.wait(10);
+    assert_eq!(rig.counts(), [0, 2, 0, 0]);
+}
+
+#[test]
 fn the_counts_add_up_after_any_order_of_steps() {
     for seed in 0..300 {
         let (mut random, mut rig) = (fastrand::Rng::with_seed(seed), Rig::new(3));
