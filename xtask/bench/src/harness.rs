@@ -1,7 +1,7 @@
 //! Rounds, peers, and the table of results.
 
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Instant;
 use std::{env, fs};
 
@@ -26,6 +26,35 @@ impl Bench {
         python.current_dir(&self.folder);
         Ok(python)
     }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(name)
+    }
+
+    /// `agent-audit` with these arguments, to be run in the benchmark's folder.
+    pub fn product(&self, words: &str) -> Result<Command> {
+        let mut product = Command::new(variable("AGENT_AUDIT_BINARY")?);
+        product.args(words.split_whitespace()).current_dir(&self.folder);
+        Ok(product)
+    }
+
+    /// Runs `agent-audit` with these arguments under GNU time. It must succeed.
+    pub fn cost(&self, words: &str) -> Result<Cost> {
+        let (product, peak) = (self.product(words)?, self.path("peak-kibibytes"));
+        let mut time = Command::new("time");
+        time.args(["--format", "%M", "--output"]).arg(&peak).current_dir(&self.folder);
+        time.arg(product.get_program()).args(product.get_args());
+        let seconds = seconds(|| printed(&mut time).map(drop))?;
+        let kibibytes: f64 = fs::read_to_string(peak)?.trim().parse()?;
+        Ok(Cost { seconds, megabytes: kibibytes * 1024.0 / 1e6 })
+    }
+}
+
+/// What a process took, from its start to its end.
+pub struct Cost {
+    pub seconds: f64,
+    /// Its peak resident memory.
+    pub megabytes: f64,
 }
 
 impl Drop for Bench {
@@ -40,11 +69,19 @@ fn variable(name: &str) -> Result<PathBuf> {
 
 /// The number that a peer prints, which is its own measure of its work without Python's start.
 pub fn printed_number(command: &mut Command) -> Result<f64> {
-    let output = command.stderr(Stdio::inherit()).output()?;
+    Ok(printed(command)?.trim().parse()?)
+}
+
+/// The standard output of a command that must succeed.
+pub fn printed(command: &mut Command) -> Result<String> {
+    let output = command.output().map_err(|error| {
+        format!("cannot run {}: {error}; is it installed?", command.get_program().display())
+    })?;
+    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|b| String::from_utf8_lossy(b));
     if !output.status.success() {
-        return Err(format!("{command:?} failed").into());
+        return Err(format!("{command:?} failed: {stdout}{stderr}").into());
     }
-    Ok(String::from_utf8(output.stdout)?.trim().parse()?)
+    Ok(stdout.into_owned())
 }
 
 pub fn seconds(work: impl FnOnce() -> Result) -> Result<f64> {

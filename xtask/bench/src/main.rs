@@ -1,6 +1,7 @@
 //! Measures the product and its peers in one run. Use `cargo xtask bench [NAME…]`.
 
 mod harness;
+mod import;
 mod processor;
 
 use std::process::ExitCode;
@@ -9,7 +10,7 @@ use harness::{Bench, Result};
 
 type Benchmark = fn(&Bench) -> Result;
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[("processor", processor::run)];
+const BENCHMARKS: &[(&str, Benchmark)] = &[("import", import::run), ("processor", processor::run)];
 
 fn main() -> ExitCode {
     let outcome = run(&std::env::args().skip(1).collect::<Vec<_>>());
