@@ -4,10 +4,13 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use agent_audit::toolkit::{HistoryFile, Secret, Verifier};
 use agent_audit::{Error, MAX_INPUT_BYTES, UnverifiedCheckpoint, VerifierKey, decode_text};
+use clap::Args;
 use tempfile::NamedTempFile;
 
 use crate::failure::{Failure, Result, Status};
+use crate::terminal::{self, Unit};
 
 pub type Source = Box<dyn Read + Send>;
 
@@ -78,26 +81,48 @@ pub fn bad(path: &Path, error: impl std::fmt::Display) -> Failure {
 }
 
 /// A file that can be read more than once: the user's own, or a copy of what came down a pipe.
-pub enum Rereadable {
-    Own(PathBuf),
-    Copy(NamedTempFile),
+pub struct Rereadable {
+    given: PathBuf,
+    copy: Option<NamedTempFile>,
 }
 
 impl Rereadable {
     pub fn new(path: &Path) -> Result<Self> {
+        let given = path.to_owned();
         if !is_stdin(path) && path.is_file() {
-            return Ok(Self::Own(path.to_owned()));
+            return Ok(Self { given, copy: None });
         }
         let mut source = open(path)?;
         let copy = NamedTempFile::new()
             .and_then(|mut copy| io::copy(&mut source, &mut copy).map(|_| copy));
-        Ok(Self::Copy(copy.map_err(|error| Error::io("copy", path, error))?))
+        Ok(Self { given, copy: Some(copy.map_err(|error| Error::io("copy", path, error))?) })
     }
 
     pub fn path(&self) -> &Path {
-        match self {
-            Self::Own(path) => path,
-            Self::Copy(file) => file.path(),
-        }
+        self.copy.as_ref().map_or(&self.given, NamedTempFile::path)
+    }
+
+    pub fn as_history(&self) -> HistoryFile {
+        HistoryFile::named(self.path(), name(&self.given))
+    }
+}
+
+#[derive(Args)]
+pub struct SecretFile {
+    /// The file with the secret that a toolkit's FileAuditSink signed with
+    #[arg(long, value_name = "FILE")]
+    secret_file: Option<PathBuf>,
+}
+
+impl SecretFile {
+    pub fn is_given(&self) -> bool {
+        self.secret_file.is_some()
+    }
+
+    pub fn verifier(&self) -> Result<Verifier> {
+        let verifier =
+            Verifier::new().on_progress(|done, total| terminal::progress(Unit::Bytes, done, total));
+        let secret = self.secret_file.as_ref().map(Secret::read).transpose()?;
+        Ok(secret.into_iter().fold(verifier, Verifier::secret))
     }
 }

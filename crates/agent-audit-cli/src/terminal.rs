@@ -177,3 +177,9 @@ pub fn entries(count: u64) -> String {
 pub fn counted(count: u64, one: &str, many: &str) -> String {
     format!("{} {}", indicatif::HumanCount(count), if count == 1 { one } else { many })
 }
+
+/// The counts that are above zero, each after a semicolon.
+pub fn tally<'a>(counts: impl IntoIterator<Item = (u64, &'a str, &'a str)>) -> String {
+    let some = counts.into_iter().filter(|(count, ..)| *count > 0);
+    some.map(|(count, one, many)| format!("; {}", counted(count, one, many))).collect()
+}

@@ -21,7 +21,7 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`] |
+//! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`]; with `file`, also `toolkit` |
 //! | `tokio` | `AsyncAuditLog` |
 //! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
 //! | `otel-grpc` | The same, with OTLP over gRPC too |
@@ -31,6 +31,8 @@ pub mod bom;
 mod export;
 pub mod input;
 mod log;
+#[cfg(feature = "file")]
+pub mod toolkit;
 
 pub use audit_core::{
     Adjustment, AuditEntry, AuditEvent, AuditSink, CloudEvent, EntryError, EntryId, Environment,

@@ -20,6 +20,9 @@ mod otel;
 mod stdout;
 
 #[cfg(feature = "file")]
+#[doc(hidden)]
+pub use file::UnsignedReader;
+#[cfg(feature = "file")]
 pub use file::{
     FileAuditSink, FileError, FileNotice, FileProblem, FileProblemKind, FileReport,
     HashChainVerifier, SignedAuditEntry, TornLine,

@@ -51,6 +51,8 @@ pub enum ProblemKind {
     UnsignedTail,
     /// An entry's signature was not made with the secret.
     ForgedSignature,
+    /// The secret that was given fits no signature in a toolkit's file.
+    WrongSecret,
     /// The log is shorter than it is known to have been.
     Rollback,
     /// The log does not begin with what it is known to have held.

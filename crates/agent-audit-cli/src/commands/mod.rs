@@ -3,6 +3,7 @@
 mod checkpoint;
 mod explain;
 mod export;
+mod import;
 mod init;
 mod prove;
 mod query;
@@ -27,6 +28,7 @@ pub enum Command {
     VerifyProof(verify_proof::VerifyProof),
     Checkpoint(checkpoint::Checkpoint),
     Repair(repair::Repair),
+    Import(import::Import),
 }
 
 impl Command {
@@ -42,6 +44,7 @@ impl Command {
             Self::VerifyProof(command) => command.run(),
             Self::Checkpoint(command) => command.run(),
             Self::Repair(command) => command.run(),
+            Self::Import(command) => command.run(),
         }
     }
 }

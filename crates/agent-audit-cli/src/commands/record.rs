@@ -7,7 +7,7 @@ use clap::Args;
 use crate::failure::{Result, Status};
 use crate::files;
 use crate::location::Location;
-use crate::terminal::{self, Output, Unit, counted, entries};
+use crate::terminal::{self, Output, Unit, entries};
 
 /// Append events from files or standard input
 ///
@@ -101,16 +101,13 @@ impl Record {
 }
 
 fn summary(before: Stats, stats: Stats, log: &str) -> String {
-    let mut summary = format!("recorded {} in {log}", entries(stats.recorded - before.recorded));
+    let summary = format!("recorded {} in {log}", entries(stats.recorded - before.recorded));
     let others = [
         (stats.repeated, "was there already", "were there already"),
         (stats.adjusted, "event needed adjusting", "events needed adjusting"),
         (stats.refused, "error", "errors"),
     ];
-    for (count, one, many) in others.into_iter().filter(|(count, ..)| *count > 0) {
-        summary.extend(["; ", &counted(count, one, many)]);
-    }
-    summary
+    summary + &terminal::tally(others)
 }
 
 fn size(text: &str) -> std::result::Result<u64, String> {

@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use agent_audit::toolkit::Format;
 use agent_audit::{
     ErrorKind, Printable, Problem, ProblemKind, UnverifiedCheckpoint, Verification, is_export,
     verify_export,
@@ -8,11 +9,11 @@ use clap::Args;
 use console::Style;
 
 use crate::failure::{Result, Status};
-use crate::files::{self, Rereadable};
+use crate::files::{self, Rereadable, SecretFile};
 use crate::location::{KeyFile, Location, Pin};
 use crate::terminal::{self, Output, Unit, counted, entries};
 
-/// Check every byte of a log or an export
+/// Check every byte of a log, an export or a toolkit's file
 ///
 /// It needs no secret and no write access. Without --verifier-key it uses the key in the log, which
 /// a forger could have replaced. Only a checkpoint that was kept elsewhere shows a rewrite by the
@@ -22,9 +23,10 @@ use crate::terminal::{self, Output, Unit, counted, entries};
 Examples:
   agent-audit verify audit
   agent-audit verify audit --verifier-key audit.pub --checkpoint last-week.checkpoint
-  agent-audit verify export.json --verifier-key audit.pub --json")]
+  agent-audit verify export.json --verifier-key audit.pub --json
+  agent-audit verify toolkit-audit.jsonl --secret-file hmac.secret")]
 pub struct Verify {
-    /// A log's folder, or a JSON export
+    /// A log's folder, a JSON export, or a file, capture or export of the Agent Governance Toolkit
     path: PathBuf,
 
     #[command(flatten)]
@@ -36,6 +38,9 @@ pub struct Verify {
 
     #[command(flatten)]
     key: KeyFile,
+
+    #[command(flatten)]
+    secret: SecretFile,
 
     /// Print the verdict as JSON
     #[arg(long)]
@@ -53,6 +58,9 @@ impl Verify {
             self.verify_log(kept.as_ref())?
         };
         terminal::end_progress();
+        if self.secret.is_given() && verdict.verifier_key().is_some() {
+            terminal::note("--secret-file was not used: it is for the toolkit's files");
+        }
         let status = print(&verdict, self.json)?;
         if !is_file && !self.json && !verdict.is_valid() {
             terminal::remark(
@@ -79,17 +87,33 @@ impl Verify {
 
     fn verify_file(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
         let file = Rereadable::new(&self.path)?;
+        if Format::of(file.as_history())?.is_some() {
+            let verdict = self.secret.verifier()?.verify(file.as_history())?;
+            return Ok(held_to_key(verdict, kept.is_some() || self.pin.verifier_key.is_some()));
+        }
         if !is_export(file.path())? {
-            return Err(files::bad(
-                &self.path,
-                "expected a log's folder or a JSON export; for a proof, use verify-proof",
-            ));
+            let is_empty = file.path().metadata().is_ok_and(|file| file.len() == 0);
+            let found = if is_empty { "it is empty, which shows nothing; " } else { "" };
+            let expected = "expected a log's folder, a JSON export, or what the toolkit's \
+                            FileAuditSink, StdoutAuditSink or export() wrote; for a proof, use \
+                            verify-proof";
+            return Err(files::bad(&self.path, format_args!("{found}{expected}")));
         }
         let needed = "an export carries no key; give the log's with --verifier-key";
         let key = self.pin.verifier_key.as_deref().ok_or_else(|| files::bad(&self.path, needed))?;
         let progress = |done, total| terminal::progress(Unit::Bytes, done, total);
         Ok(verify_export(file.path(), &files::verifier_key(key)?, kept, &progress)?)
     }
+}
+
+/// Whoever asks for a key's word must not be content with a file that anyone can have made.
+pub fn held_to_key(mut verdict: Verification, has_key: bool) -> Verification {
+    if has_key {
+        let message = "this is in the toolkit's format, which no key or checkpoint vouches for; to \
+                       check what it can show, leave out --verifier-key and --checkpoint";
+        verdict.add_problem(Problem::new(ProblemKind::MissingCheckpoint, None, message));
+    }
+    verdict
 }
 
 pub fn print(verdict: &Verification, as_json: bool) -> Result {

@@ -1,10 +1,11 @@
 use std::path::PathBuf;
 
-use agent_audit::{Printable, Proof, ProofError};
+use agent_audit::{Printable, Proof, ProofError, toolkit};
 use clap::Args;
 use console::Style;
 use serde_json::json;
 
+use super::verify;
 use crate::failure::{Result, Status};
 use crate::files;
 use crate::terminal::{Output, entries};
@@ -16,12 +17,12 @@ Examples:
   agent-audit verify-proof proof.json --verifier-key audit.pub
   agent-audit prove audit audit_860371f72de7486e | agent-audit verify-proof - --verifier-key audit.pub")]
 pub struct VerifyProof {
-    /// What `prove` printed, in any format
+    /// What `prove` printed, in any format, or the toolkit's get_proof() saved as JSON
     file: PathBuf,
 
-    /// The log's public key, or a file that holds it
+    /// The log's public key, or a file that holds it. The toolkit's proofs have none
     #[arg(long, value_name = "KEY")]
-    verifier_key: String,
+    verifier_key: Option<String>,
 
     /// Print the verdict as JSON
     #[arg(long)]
@@ -30,8 +31,14 @@ pub struct VerifyProof {
 
 impl VerifyProof {
     pub fn run(self) -> Result {
-        let key = files::verifier_key(&self.verifier_key)?;
-        let checked = Proof::check(files::read_proof(&self.file)?, &key);
+        let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
+        let text = files::read_proof(&self.file)?;
+        if let Some(verdict) = toolkit::verify_proof(&files::name(&self.file), &text) {
+            return verify::print(&verify::held_to_key(verdict, key.is_some()), self.json);
+        }
+        let needed =
+            "it is not the toolkit's get_proof(), and any other proof needs --verifier-key";
+        let checked = Proof::check(text, &key.ok_or_else(|| files::bad(&self.file, needed))?);
         if let Err(error @ (ProofError::NotAProof(_) | ProofError::NewerFormat(_))) = &checked {
             return Err(files::bad(&self.file, error));
         }

@@ -5,6 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use audit_core::RESERVED_DATA_KEY;
+
 use super::assemble::Assembly;
 use super::companion::Search;
 use super::evidence::field;
@@ -207,6 +209,7 @@ impl DecisionBOMReconstructor {
         assembly.add_timing(trace_id, &spans);
 
         failures.0.extend(assembly.caveats());
+        failures.0.extend(import_caveat(&entries));
         let fields = assembly.fields;
         let mut sources_queried: Vec<_> = fields.iter().map(|field| field.source).collect();
         sources_queried.sort();
@@ -278,4 +281,15 @@ impl fmt::Debug for DecisionBOMReconstructor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("DecisionBOMReconstructor").field(&self.available_sources()).finish()
     }
+}
+
+fn import_caveat(entries: &[AuditEntry]) -> Option<String> {
+    let imports = entries.iter().filter_map(|e| e.data().get(RESERVED_DATA_KEY)?.get("import"));
+    let (count, all) = (imports.count(), entries.len());
+    (count > 0).then(|| {
+        format!(
+            "imported history, which this log did not witness: {count} of the {all} entries. Each \
+             lists the fields that no hash covered under data.agent_audit.import.unhashed"
+        )
+    })
 }

@@ -25,6 +25,8 @@ pub(crate) struct DocumentReader<R> {
     source: Source<R>,
     /// Whether the innermost open container has had no member or element yet.
     first: bool,
+    /// Whether `NaN` and the infinities are values, as in Python.
+    non_finite: bool,
     names: HashSet<String>,
     name_bytes: usize,
 }
@@ -51,7 +53,13 @@ pub(crate) enum DocumentError {
 
 impl<R: Read> DocumentReader<R> {
     pub(crate) fn new(reader: R) -> Self {
-        Self { source: Source::new(reader), first: true, names: HashSet::new(), name_bytes: 0 }
+        let (source, names) = (Source::new(reader), HashSet::new());
+        Self { source, first: true, non_finite: false, names, name_bytes: 0 }
+    }
+
+    #[cfg(feature = "file")]
+    pub(crate) fn with_non_finite(reader: R) -> Self {
+        Self { non_finite: true, ..Self::new(reader) }
     }
 
     /// How many bytes have been taken from the reader.
@@ -94,7 +102,7 @@ impl<R: Read> DocumentReader<R> {
 
     /// The whole value of the member just named.
     pub(crate) fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
-        self.take(Scanner::for_document())
+        self.take(Scanner::for_document(self.non_finite))
     }
 
     /// Reads the bracket that opens the value of the member just named.

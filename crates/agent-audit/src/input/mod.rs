@@ -2,6 +2,8 @@
 
 mod array;
 mod decode;
+#[cfg(feature = "file")]
+mod decoded;
 mod document;
 mod error;
 mod reader;
@@ -10,6 +12,8 @@ mod skip;
 mod source;
 mod squeeze;
 
+#[cfg(feature = "file")]
+pub(crate) use decoded::Decoded;
 pub(crate) use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
 pub use reader::{EventReader, ReadEvent};

@@ -78,13 +78,13 @@ impl Scanner {
     }
 
     /// For a part of a document, which may wrap entries in a few more levels.
-    pub(crate) fn for_document() -> Self {
-        Self::new(usize::MAX, u128::BITS as usize)
+    pub(crate) fn for_document(non_finite: bool) -> Self {
+        Self { non_finite, ..Self::new(usize::MAX, u128::BITS as usize) }
     }
 
     /// For a member's name, which is over at its closing quote.
     pub(crate) fn for_name() -> Self {
-        Self { state: State::Name, ..Self::for_document() }
+        Self { state: State::Name, ..Self::for_document(false) }
     }
 
     fn new(max_size: usize, max_depth: usize) -> Self {

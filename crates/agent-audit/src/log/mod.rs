@@ -161,7 +161,10 @@ impl AuditLog {
 
     /// Puts the store's outcomes back among the events that never reached it, and counts them.
     fn settle(&self, refusals: Refusals, stored: Outcomes) -> Outcomes {
-        let outcomes = refusals.merge(stored);
+        self.count(refusals.merge(stored))
+    }
+
+    pub(crate) fn count(&self, outcomes: Outcomes) -> Outcomes {
         let counts = &self.0.listeners.counts;
         for outcome in &outcomes {
             match outcome {

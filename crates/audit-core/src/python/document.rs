@@ -14,6 +14,7 @@ pub struct Document {
     /// The members of each open object; after a read, those of the outermost.
     pub(super) members: Vec<Member>,
     scratch: String,
+    pub(super) ambiguous: u32,
 }
 
 /// How to order the members of each object.
@@ -23,8 +24,10 @@ pub enum KeyOrder {
     AsRead,
     /// By code point, as `sort_keys=True` orders strings.
     Text,
-    /// By value where every key spells an integer, as it orders integers; otherwise as `Text`.
+    /// By value where every key spells a number, as it orders numbers; otherwise as `Text`.
     Numeric,
+    /// Where those two differ, a bit for each object, the first to close lowest: set for `Numeric`.
+    Mixed(u64),
 }
 
 /// Why a text is not JSON that Python reads.
@@ -60,11 +63,17 @@ impl Document {
     pub fn read(&mut self, source: &str, order: KeyOrder) -> Result<(), SyntaxError> {
         self.text.clear();
         self.members.clear();
+        self.ambiguous = 0;
         Reader::new(source, order, self).read()
     }
 
     pub fn text(&self) -> &str {
         &self.text
+    }
+
+    /// How many objects were sorted whose order depends on the type that their keys had.
+    pub fn ambiguous_objects(&self) -> u32 {
+        self.ambiguous
     }
 
     /// An object's names, still escaped, and its values. Other values have none.
@@ -79,15 +88,24 @@ impl Document {
 
     /// Sorts the members from `first` on, which end the text.
     pub(super) fn sort(&mut self, first: usize, order: KeyOrder) {
-        let Self { text, members, scratch } = self;
+        let Self { text, members, scratch, ambiguous } = self;
         let members = &mut members[first..];
         let Some(&Member { start, .. }) = members.first() else { return };
-        let integer = |member: &Member| member.name(text).parse::<i128>().ok();
-        let numeric = order == KeyOrder::Numeric && members.iter().all(|m| integer(m).is_some());
-        let compare = |a: &Member, b: &Member| match numeric {
-            true => integer(a).cmp(&integer(b)),
-            false => compare_names(a.name(text), b.name(text)),
-        };
+        let by_text = |a: &Member, b: &Member| compare_names(a.name(text), b.name(text));
+        let by_value = |a: &Member, b: &Member| compare_numbers(a.name(text), b.name(text));
+        let mut numeric = false;
+        if members.iter().all(|member| number(member.name(text)).is_some()) {
+            let mut sorted = members.to_vec();
+            sorted.sort_by(by_text);
+            if !sorted.is_sorted_by(|a, b| by_value(a, b).is_le()) {
+                numeric = match order {
+                    KeyOrder::Mixed(bits) => bits.checked_shr(*ambiguous).unwrap_or(0) & 1 == 1,
+                    _ => order == KeyOrder::Numeric,
+                };
+                *ambiguous += 1;
+            }
+        }
+        let compare = |a: &Member, b: &Member| if numeric { by_value(a, b) } else { by_text(a, b) };
         if members.is_sorted_by(|a, b| compare(a, b).is_le()) {
             return;
         }
@@ -103,6 +121,22 @@ impl Document {
             *member = Member { start: moved, value, end: text.len() };
         }
     }
+}
+
+/// What a key was worth if Python spelled it from a number or a truth value.
+fn number(name: &str) -> Option<f64> {
+    match name {
+        "false" => Some(0.0),
+        "true" => Some(1.0),
+        _ => name.parse().ok().filter(|value: &f64| !value.is_nan()),
+    }
+}
+
+/// Integers that are equal as doubles are told apart by their digits.
+fn compare_numbers(a: &str, b: &str) -> Ordering {
+    let by_value = number(a).partial_cmp(&number(b)).unwrap_or(Ordering::Equal);
+    let by_digits = (a.len(), a).cmp(&(b.len(), b));
+    by_value.then(if a.starts_with('-') { by_digits.reverse() } else { by_digits })
 }
 
 fn compare_names(a: &str, b: &str) -> Ordering {

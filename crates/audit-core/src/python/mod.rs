@@ -9,6 +9,7 @@
 
 mod compact;
 mod document;
+mod guess;
 mod number;
 mod reader;
 mod string;
@@ -17,6 +18,7 @@ use crate::Timestamp;
 
 pub use compact::write_compact;
 pub use document::{Document, KeyOrder, SyntaxError};
+pub use guess::{Printed, find_hashed_form};
 pub use string::{read_string, write_string};
 
 /// Appends `time` in quotes, as `datetime.isoformat` spells it.

@@ -9,7 +9,7 @@
 
 use std::fmt::Write;
 
-use audit_core::{AuditEntry, Field, Hash, Printable, RESERVED_DATA_KEY};
+use audit_core::{AuditEntry, Field, Hash, RESERVED_DATA_KEY};
 
 use super::SignedAuditEntry;
 use super::members::{CONTENT, LEFT_OUT, Member, OURS, SEALED, Values};
@@ -62,7 +62,6 @@ pub(super) struct Findings {
     pub(super) bad_signature: bool,
     /// Whether either HMAC holds, which shows the secret to be the right one.
     pub(super) confirms_secret: bool,
-    pub(super) has_unknown_member: bool,
 }
 
 impl Codec {
@@ -111,7 +110,7 @@ impl Codec {
         line: &[u8],
         secret: Option<&Secret>,
     ) -> Result<Findings, Malformed> {
-        let unknown = self.split(line)?;
+        let unknown = self.entry.read(line, &mut self.document, true)?;
         let content_holds = self.content_holds()?;
         let fields_hash = self.take_marker()?;
         let Self { payload, entry: SignedAuditEntry { values, .. }, .. } = self;
@@ -143,30 +142,7 @@ impl Codec {
             edit,
             bad_signature: content_holds && signature_holds == Some(false),
             confirms_secret: signature_holds == Some(true) || seal_holds == Some(true),
-            has_unknown_member: unknown.is_some(),
         })
-    }
-
-    /// Takes the line apart, and returns the name of a member that is not known, if it has one.
-    fn split(&mut self, line: &[u8]) -> Result<Option<String>, Malformed> {
-        let line = str::from_utf8(line).map_err(|_| Malformed::Encoding)?;
-        self.document.read(line, KeyOrder::AsRead)?;
-        let SignedAuditEntry { values, source, .. } = &mut self.entry;
-        line.clone_into(source);
-        values.reset(self.document.text());
-        let mut unknown = None;
-        for (name, span) in self.document.spans() {
-            match Member::from_name(name) {
-                Some(member) if values.is_set(member) => return Err(Malformed::Repeated(member)),
-                Some(member) => values.point(member, span),
-                None => unknown = unknown.or_else(|| Some(Printable::excerpt(name).to_string())),
-            }
-        }
-        Member::ALL.iter().try_for_each(|&member| match member.complaint(values.get(member)) {
-            Some(expected) => Err(Malformed::Type(member, expected)),
-            None => Ok(()),
-        })?;
-        Ok(unknown)
     }
 
     /// As written, `data` is in the order that was hashed, whatever type its keys had in Python.

@@ -2,10 +2,11 @@ use std::borrow::Cow;
 use std::fmt;
 
 use audit_core::json::{Json, JsonError};
+use audit_core::python::{Document, KeyOrder, read_string};
 use audit_core::{Field, Hash, ParseError, Printable, Timestamp};
 
-use super::members::{Member, Values};
-use audit_core::python::read_string;
+use super::codec::Malformed;
+use super::members::{Member, SIGNED_ONLY, Values};
 
 /// One line of a file, written by [`FileAuditSink`](super::FileAuditSink) or by the toolkit.
 ///
@@ -15,6 +16,7 @@ pub struct SignedAuditEntry {
     pub(super) values: Values,
     pub(super) source: String,
     pub(super) line: u64,
+    pub(super) has_unknown_member: bool,
 }
 
 impl SignedAuditEntry {
@@ -81,6 +83,46 @@ impl SignedAuditEntry {
     /// The line as it stands in the file, without its line end.
     pub fn source(&self) -> &str {
         &self.source
+    }
+
+    /// A member's value in Python form, as it was hashed.
+    #[doc(hidden)]
+    pub fn python_form(&self, name: &str) -> &str {
+        Member::from_name(name).map_or("null", |member| self.values.get(member))
+    }
+
+    #[doc(hidden)]
+    pub fn has_unknown_member(&self) -> bool {
+        self.has_unknown_member
+    }
+
+    /// Takes `line` apart, and returns the name of a member that is not known, if it has one.
+    pub(super) fn read(
+        &mut self,
+        line: &[u8],
+        document: &mut Document,
+        is_signed: bool,
+    ) -> Result<Option<String>, Malformed> {
+        let line = str::from_utf8(line).map_err(|_| Malformed::Encoding)?;
+        document.read(line, KeyOrder::AsRead)?;
+        let Self { values, source, .. } = self;
+        line.clone_into(source);
+        values.reset(document.text());
+        let mut unknown = None;
+        for (name, span) in document.spans() {
+            match Member::from_name(name).filter(|m| is_signed || !SIGNED_ONLY.contains(m)) {
+                Some(member) if values.is_set(member) => return Err(Malformed::Repeated(member)),
+                Some(member) => values.point(member, span),
+                None => unknown = unknown.or_else(|| Some(Printable::excerpt(name).to_string())),
+            }
+        }
+        for &member in Member::ALL {
+            if let Some(expected) = member.complaint(values.get(member), is_signed) {
+                return Err(Malformed::Type(member, expected));
+            }
+        }
+        self.has_unknown_member = unknown.is_some();
+        Ok(unknown)
     }
 
     fn text(&self, member: Member) -> Option<Cow<'_, str>> {

@@ -77,6 +77,10 @@ pub(super) const CONTENT: &[Member] = &[
     Resource, SessionId, TargetDid, Timestamp, TraceId,
 ];
 
+/// What the toolkit's `entry_hash` covers, in a capture, an export or a proof.
+pub(super) const ENTRY: &[Member] =
+    &[Action, AgentDid, Data, EntryId, EventType, Outcome, PreviousHash, Resource, Timestamp];
+
 /// The fields that `content_hash` leaves out, and `fields_hash` covers.
 #[rustfmt::skip]
 pub(super) const LEFT_OUT: &[Member] = &[
@@ -90,6 +94,9 @@ pub(super) const SEALED: &[Member] = &[
     ApproverDid, ArgumentsHash, CompletedAt, ComputeDriver, ContentHash, EntryHash, Environment,
     IssuedAt, PolicyVersion, SandboxId, Sequence,
 ];
+
+/// What only a line of a signed file has.
+pub(super) const SIGNED_ONLY: &[Member] = &[Seal, ContentHash, Sequence, Signature];
 
 /// What the toolkit never writes.
 #[rustfmt::skip]
@@ -109,9 +116,11 @@ impl Member {
     }
 
     /// Says what the value should have been, if `value` is of another type.
-    pub(super) fn complaint(self, value: &str) -> Option<&'static str> {
+    pub(super) fn complaint(self, value: &str, is_signed: bool) -> Option<&'static str> {
         let is_string = value.starts_with('"');
         match self {
+            ContentHash | Signature if !is_signed => None,
+            EntryHash if !is_signed => (!is_string).then_some("a string"),
             Data => (!value.starts_with('{')).then_some("an object"),
             Sequence => (value != "null" && value.parse::<u64>().is_err()).then_some("a count"),
             Action | AgentDid | ContentHash | EntryId | EventType | Outcome | PreviousHash

@@ -10,6 +10,7 @@ mod report;
 mod secret;
 mod sink;
 mod tail;
+mod unsigned;
 mod verifier;
 mod writer;
 
@@ -17,6 +18,7 @@ pub use entry::SignedAuditEntry;
 pub use error::FileError;
 pub use report::{FileNotice, FileProblem, FileProblemKind, FileReport};
 pub use sink::FileAuditSink;
+pub use unsigned::UnsignedReader;
 pub use verifier::HashChainVerifier;
 pub use writer::TornLine;
 

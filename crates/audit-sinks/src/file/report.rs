@@ -61,6 +61,7 @@ impl fmt::Display for FileReport {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FileProblem {
     pub(super) line: u64,
+    pub(super) position: u64,
     pub(super) kind: FileProblemKind,
     pub(super) message: String,
 }
@@ -69,6 +70,11 @@ impl FileProblem {
     /// Which line of the file, from 1.
     pub fn line(&self) -> u64 {
         self.line
+    }
+
+    /// How many entries come before that line.
+    pub fn position(&self) -> u64 {
+        self.position
     }
 
     /// What kind of damage.

@@ -140,18 +140,19 @@ struct Tally {
 
 impl Tally {
     fn entry(&mut self, entry: &SignedAuditEntry, findings: Findings) {
+        let place = (self.line, self.entries);
         let name = || format!("entry {}", Printable::excerpt(&entry.entry_id()));
         let link = entry.values.inside(Member::PreviousHash);
         if let Some(edit) = findings.edit {
             let message = || format!("{} was edited: {edit}", name());
-            self.problems.add(self.line, FileProblemKind::Edited, message);
+            self.problems.add(place, FileProblemKind::Edited, message);
         } else if self.expected_link.as_deref().is_some_and(|expected| Some(expected) != link) {
-            self.problems.add(self.line, FileProblemKind::BrokenChain, || {
+            self.problems.add(place, FileProblemKind::BrokenChain, || {
                 format!("{} is out of place: lines before it were removed, added or moved", name())
             });
         }
         if findings.bad_signature {
-            self.bad_signatures.add(self.line, FileProblemKind::BadSignature, || {
+            self.bad_signatures.add(place, FileProblemKind::BadSignature, || {
                 format!("{} was not signed with the secret that fits the rest of the file", name())
             });
         }
@@ -161,22 +162,23 @@ impl Tally {
         self.entries += 1;
         self.secret_is_confirmed |= findings.confirms_secret;
         self.unsealed += u64::from(!entry.is_sealed());
-        self.with_unknown_members += u64::from(findings.has_unknown_member);
+        self.with_unknown_members += u64::from(entry.has_unknown_member);
     }
 
     fn malformed(&mut self, flaw: &Malformed) {
+        let place = (self.line, self.entries);
         self.expected_link = None;
-        self.problems.add(self.line, FileProblemKind::Malformed, || {
+        self.problems.add(place, FileProblemKind::Malformed, || {
             format!("expected a JSON object as FileAuditSink writes them, but {flaw}")
         });
     }
 
     fn finish(mut self, has_secret: bool) -> FileReport {
         if !self.secret_is_confirmed
-            && let Some(line) = self.bad_signatures.listed.first().map(FileProblem::line)
+            && let Some(place) = self.bad_signatures.listed.first().map(|p| (p.line, p.position))
         {
             self.bad_signatures = Problems::default();
-            self.bad_signatures.add(line, FileProblemKind::WrongSecret, || {
+            self.bad_signatures.add(place, FileProblemKind::WrongSecret, || {
                 "the secret fits no signature in the file: it is the wrong secret, unless someone \
                  without it rewrote every line"
                     .to_owned()
@@ -211,10 +213,15 @@ struct Problems {
 }
 
 impl Problems {
-    fn add(&mut self, line: u64, kind: FileProblemKind, message: impl FnOnce() -> String) {
+    fn add(
+        &mut self,
+        (line, position): (u64, u64),
+        kind: FileProblemKind,
+        message: impl FnOnce() -> String,
+    ) {
         self.count += 1;
         if self.listed.len() < MAX_LISTED_PROBLEMS {
-            self.listed.push(FileProblem { line, kind, message: message() });
+            self.listed.push(FileProblem { line, position, kind, message: message() });
         }
     }
 }

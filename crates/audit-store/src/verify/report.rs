@@ -88,6 +88,10 @@ impl Verification {
         }
     }
 
+    pub fn count_unlisted(&mut self, problems: u64) {
+        self.problem_count += problems;
+    }
+
     pub fn add_notice(&mut self, notice: impl ToString) {
         self.notices.push(notice.to_string());
     }

@@ -1,0 +1,149 @@
+use std::io::Read;
+
+use audit_core::python::{Document, KeyOrder};
+use memchr::memmem;
+use serde::Serialize;
+
+use super::HistoryFile;
+use super::file::{Snapshot, read_line};
+use crate::Result;
+use crate::input::{Decoded, DocumentError, DocumentReader};
+
+/// How far into a file the first entry is looked for, past a program's other output.
+const MOST_SEARCHED_BYTES: u64 = 256 << 20;
+
+const EXPECTED: &str = "expected what the toolkit's FileAuditSink or StdoutAuditSink wrote, or its \
+                        export() saved as JSON";
+
+/// The forms that the toolkit keeps history in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Format {
+    /// The signed lines of a `FileAuditSink`, the toolkit's or ours.
+    File,
+    /// What its `StdoutAuditSink` printed, perhaps among other output.
+    Stdout,
+    /// The result of its `export()`.
+    Export,
+}
+
+impl Format {
+    /// The format of a file, sound or not, going by its first entry.
+    ///
+    /// The toolkit's output without hashes is an error that says why it cannot be verified.
+    pub fn of(file: impl Into<HistoryFile>) -> Result<Option<Self>> {
+        Snapshot::new(file.into(), None)?.format()
+    }
+}
+
+impl Snapshot {
+    pub fn require_format(&self) -> Result<Format> {
+        let empty = if self.is_empty() { "it is empty, which shows nothing; " } else { "" };
+        self.format()?.ok_or_else(|| self.refusal(format_args!("{empty}{EXPECTED}")))
+    }
+
+    fn format(&self) -> Result<Option<Format>> {
+        match is_toolkits_export(DocumentReader::with_non_finite(self.open()?)) {
+            Ok(Some(is_toolkits)) => return Ok(is_toolkits.then_some(Format::Export)),
+            Err(DocumentError::Io(error)) => return Err(self.failure(error)),
+            Ok(None) | Err(_) => {}
+        }
+        let mut input = Decoded::new(self.open()?.take(MOST_SEARCHED_BYTES));
+        let (mut line, mut document) = (Vec::new(), Document::default());
+        let (mut suspected, mut lacks_hashes) = (None, false);
+        while read_line(&mut input, &mut line).map_err(|error| self.failure(error))? {
+            match Line::of(&line, &mut document) {
+                Line::Entry(_, format) => return Ok(Some(format)),
+                Line::Broken(_, format) => suspected = suspected.or(Some(format)),
+                Line::WithoutHashes => lacks_hashes = true,
+                Line::FormatOne => return Ok(None),
+                Line::Other => {}
+            }
+        }
+        if lacks_hashes && suspected.is_none() {
+            return Err(self.refusal(
+                "its entries have no hashes, as when StdoutAuditSink has include_context=False, so \
+                 nothing can be verified; `agent-audit record` takes them as plain events",
+            ));
+        }
+        Ok(suspected)
+    }
+}
+
+/// Whose export the document is. `None` if it is nobody's.
+fn is_toolkits_export(
+    mut reader: DocumentReader<impl Read>,
+) -> Result<Option<bool>, DocumentError> {
+    let mut is_export = false;
+    let mut search = || {
+        reader.enter_object()?;
+        while let Some(name) = reader.next_name()? {
+            match &*name {
+                "checkpoint" | "format_version" | "tree_size" | "proofs" => return Ok(Some(false)),
+                "entries" => {
+                    reader.enter_array()?;
+                    let Some(first) = reader.next_element()? else { continue };
+                    let line = Line::of(first.text.as_bytes(), &mut Document::default());
+                    return Ok(match line {
+                        Line::FormatOne => Some(false),
+                        Line::Entry(..) => Some(true),
+                        _ => None,
+                    });
+                }
+                _ => _ = reader.value()?,
+            }
+            is_export |= name == "chain_root" || name == "entry_count";
+        }
+        Ok(None)
+    };
+    match search() {
+        Err(DocumentError::Io(error)) => Err(error.into()),
+        Ok(None) | Err(_) if is_export => Ok(Some(true)),
+        other => other,
+    }
+}
+
+/// What a line of text holds. An entry comes without whatever was printed before it.
+pub(super) enum Line<'a> {
+    Entry(&'a [u8], Format),
+    /// It starts as an entry does, and is not JSON.
+    Broken(&'a [u8], Format),
+    WithoutHashes,
+    FormatOne,
+    Other,
+}
+
+impl<'a> Line<'a> {
+    pub fn of(line: &'a [u8], document: &mut Document) -> Self {
+        let has = |word: &str| memmem::find(line, word.as_bytes()).is_some();
+        let sorted_start = memmem::find(line, b"{\"action\": \"");
+        for start in [memchr::memchr(b'{', line), sorted_start].into_iter().flatten() {
+            let text = line[start..].trim_ascii_end();
+            if !str::from_utf8(text).is_ok_and(|text| document.read(text, KeyOrder::AsRead).is_ok())
+            {
+                continue;
+            }
+            let has = |wanted| document.members().any(|(name, _)| name == wanted);
+            return match () {
+                () if !has("agent_did") && !has("entry_id") => Self::Other,
+                () if has("format_version") && has("sequence") => Self::FormatOne,
+                () if has("content_hash") || has("signature") && has("previous_hash") => {
+                    Self::Entry(text, Format::File)
+                }
+                () if has("entry_hash") && has("action") || has("previous_hash") => {
+                    Self::Entry(text, Format::Stdout)
+                }
+                () if has("entry_id") && has("timestamp") && has("action") => Self::WithoutHashes,
+                () => Self::Other,
+            };
+        }
+        let format = if has("\"content_hash\": ") { Format::File } else { Format::Stdout };
+        match sorted_start
+            .filter(|_| has("\"agent_did\": ") && has("\"data\": ") || has("_hash\": "))
+        {
+            Some(start) => Self::Broken(line[start..].trim_ascii_end(), format),
+            None => Self::Other,
+        }
+    }
+}

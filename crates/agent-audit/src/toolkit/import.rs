@@ -1,0 +1,231 @@
+//! Importing is two readings of each file: all are verified, and then the sound ones are adopted.
+
+use std::collections::VecDeque;
+use std::fmt;
+
+use audit_core::Draft;
+use audit_sinks::SignedAuditEntry;
+use audit_store::{Outcomes, Pending};
+
+use super::adopt::{Adopter, Fidelity};
+use super::file::Snapshot;
+use super::{Checked, Format, HistoryFile, Secret, Verifier};
+use crate::{AuditLog, Error, Hash, Result, Timestamp, Verification};
+
+/// One batch is being committed while the next is read.
+const BATCH_BYTES: usize = 4 << 20;
+
+/// Files that have been verified, in the order that [`AuditLog::import`] takes them.
+#[derive(Debug)]
+pub struct ImportPlan {
+    files: Vec<CheckedFile>,
+}
+
+/// One file of an [`ImportPlan`].
+pub struct CheckedFile {
+    file: Snapshot,
+    /// An empty file has none.
+    format: Option<Format>,
+    checked: Checked,
+    /// The ends of the chains in other files that this one goes on from.
+    continues: Vec<Hash>,
+    times: Option<(Timestamp, Timestamp)>,
+}
+
+/// What an import did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Imported {
+    /// Entries that are new in the log, and durable.
+    pub added: u64,
+    /// Entries that it held already.
+    pub repeated: u64,
+    /// New entries with a value that had to change, and which keep their source text.
+    pub adjusted: u64,
+    /// New entries that are too large to keep whole, and which hold a hash of their source text.
+    pub shortened: u64,
+    /// Entries that were left out, as when the log has other content under the same id.
+    pub refused: u64,
+    /// Why, for the first hundred of those.
+    pub errors: Vec<Error>,
+}
+
+impl Verifier {
+    /// Verifies each file, and puts them in order of time. No log is touched.
+    ///
+    /// A file of another kind is an error. So is an empty one, unless it is among others, as after
+    /// a rotation.
+    pub fn plan_import(
+        &self,
+        files: impl IntoIterator<Item = impl Into<HistoryFile>>,
+    ) -> Result<ImportPlan> {
+        let open = |file: HistoryFile| Snapshot::new(file, self.progress.clone());
+        let files = files.into_iter().map(Into::into).map(open).collect::<Result<Vec<_>>>()?;
+        let all_are_empty = files.iter().all(Snapshot::is_empty);
+        let recognise = |file: Snapshot| {
+            let format = (all_are_empty || !file.is_empty()).then(|| file.require_format());
+            let (format, checked) = (format.transpose()?, Checked::default());
+            Ok(CheckedFile { file, format, checked, continues: Vec::new(), times: None })
+        };
+        let mut files = files.into_iter().map(recognise).collect::<Result<Vec<_>>>()?;
+        files.iter_mut().try_for_each(|file| file.check(self))?;
+        // A capture that was split has sound parts only once those before them are known.
+        let mut loose =
+            Vec::from_iter(files.extract_if(.., |file| file.checked.loose_start.is_some()));
+        loose.sort_by_key(|file| file.checked.loose_start);
+        for mut file in loose {
+            let sound = files.iter().filter(|file| file.verdict().is_valid());
+            file.continues = sound.flat_map(|file| &file.checked.ends).copied().collect();
+            file.check(self)?;
+            files.push(file);
+        }
+        files.sort_by(|a, b| (a.times, a.name()).cmp(&(b.times, b.name())));
+        Ok(ImportPlan { files })
+    }
+}
+
+impl ImportPlan {
+    /// Every file, the oldest first. One that is not valid is left out of the import.
+    pub fn files(&self) -> &[CheckedFile] {
+        &self.files
+    }
+
+    /// Whether any file has passed.
+    pub fn has_sound_file(&self) -> bool {
+        self.files.iter().any(|file| file.format.is_some() && file.verdict().is_valid())
+    }
+}
+
+impl CheckedFile {
+    /// What the file is called.
+    pub fn name(&self) -> &str {
+        self.file.name()
+    }
+
+    /// Its format, unless it is empty.
+    pub fn format(&self) -> Option<Format> {
+        self.format
+    }
+
+    /// What verifying it found.
+    pub fn verdict(&self) -> &Verification {
+        &self.checked.verdict
+    }
+
+    fn check(&mut self, verifier: &Verifier) -> Result<()> {
+        let Some(format) = self.format else {
+            self.checked.verdict.add_notice("the file is empty, as a new or an emptied one is");
+            return Ok(());
+        };
+        let (mut first, mut last) = (None, String::new());
+        let mut note_time = |entry: &SignedAuditEntry| {
+            first = first.or_else(|| entry.timestamp().ok());
+            entry.python_form("timestamp").clone_into(&mut last);
+            Ok(())
+        };
+        self.checked = verifier.check(&self.file, format, &self.continues, &mut note_time)?;
+        self.times = first.map(|first| (first, last.trim_matches('"').parse().unwrap_or(first)));
+        Ok(())
+    }
+}
+
+impl fmt::Debug for CheckedFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("CheckedFile").field(&self.name()).field(self.verdict()).finish()
+    }
+}
+
+impl AuditLog {
+    /// Adopts the entries of the plan's sound files, each with its own id and time. Under
+    /// `data.agent_audit.import` it says where it came from and what vouched for it.
+    ///
+    /// Entries that the log holds already are passed over, so after an error or a crash the same
+    /// call finishes the work.
+    pub fn import(&self, plan: &ImportPlan) -> Result<Imported> {
+        let mut imported = Imported::default();
+        for file in plan.files.iter().filter(|file| file.verdict().is_valid()) {
+            let Some(format) = file.format else { continue };
+            let secret = file.checked.key.clone().map(|meant| Secret { meant, verbatim: None });
+            let mut adopter = Adopter::new(format, file.name(), secret.is_some());
+            let mut batches = Batches::new(self, &file.file, &mut imported);
+            let mut adopt =
+                |entry: &SignedAuditEntry| batches.add(entry.line(), adopter.adopt(entry));
+            let verifier = Verifier { secret, progress: None };
+            let again = verifier.check(&file.file, format, &file.continues, &mut adopt);
+            batches.commit(0)?;
+            if again?.verdict != *file.verdict() {
+                return Err(file.file.refusal(
+                    "it changed while it was imported, as when it is rotated; import it again",
+                ));
+            }
+        }
+        Ok(imported)
+    }
+}
+
+/// Each draft's line, and how well it keeps what that held.
+type Origins = Vec<(u64, Fidelity)>;
+
+struct Batches<'a> {
+    log: &'a AuditLog,
+    file: &'a Snapshot,
+    imported: &'a mut Imported,
+    drafts: Vec<Draft>,
+    origins: Origins,
+    bytes: usize,
+    in_flight: VecDeque<(Pending<Outcomes>, Origins)>,
+}
+
+impl<'a> Batches<'a> {
+    fn new(log: &'a AuditLog, file: &'a Snapshot, imported: &'a mut Imported) -> Self {
+        let (drafts, origins, in_flight) = Default::default();
+        Self { log, file, imported, drafts, origins, bytes: 0, in_flight }
+    }
+
+    fn add(&mut self, line: u64, adopted: Result<(Draft, Fidelity)>) -> Result<()> {
+        match adopted {
+            Ok((draft, fidelity)) => {
+                self.bytes += draft.size();
+                self.drafts.push(draft);
+                self.origins.push((line, fidelity));
+            }
+            Err(error) => self.refuse(line, error),
+        }
+        if self.bytes >= BATCH_BYTES { self.commit(1) } else { Ok(()) }
+    }
+
+    /// Hands the drafts over, and waits until at most `leaving` batches are not yet durable.
+    fn commit(&mut self, leaving: usize) -> Result<()> {
+        if !self.drafts.is_empty() {
+            let pending = self.log.writer()?.submit(std::mem::take(&mut self.drafts));
+            self.in_flight.push_back((pending, std::mem::take(&mut self.origins)));
+            self.bytes = 0;
+        }
+        while self.in_flight.len() > leaving
+            && let Some((pending, origins)) = self.in_flight.pop_front()
+        {
+            for (outcome, (line, fidelity)) in
+                self.log.count(pending.wait()?).into_iter().zip(origins)
+            {
+                match outcome {
+                    Ok(receipt) if receipt.is_new() => {
+                        self.imported.added += 1;
+                        self.imported.adjusted += u64::from(fidelity == Fidelity::SourceKept);
+                        self.imported.shortened += u64::from(fidelity == Fidelity::SourceHashed);
+                    }
+                    Ok(_) => self.imported.repeated += 1,
+                    Err(error) => self.refuse(line, error),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse(&mut self, line: u64, error: Error) {
+        self.imported.refused += 1;
+        if self.imported.errors.len() < Verification::MOST_LISTED {
+            let place = format!("{}, line {line}", self.file.shown());
+            self.imported.errors.push(Error::caused_by(error.kind(), place, error));
+        }
+    }
+}

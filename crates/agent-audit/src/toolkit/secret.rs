@@ -1,0 +1,49 @@
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use audit_sinks::HashChainVerifier;
+use zeroize::Zeroizing;
+
+use crate::{Error, ErrorKind, Printable, Result, decode_text};
+
+const MOST_BYTES: usize = 1 << 20;
+
+/// The secret that a `FileAuditSink` signed with. It is wiped when dropped.
+#[derive(Clone, Debug)]
+pub struct Secret {
+    pub(super) meant: HashChainVerifier,
+    /// All of a file's bytes, where those differ: random bytes can end in LF, and a program may
+    /// have read the file whole.
+    pub(super) verbatim: Option<HashChainVerifier>,
+}
+
+impl Secret {
+    /// Exactly these bytes.
+    pub fn new(secret: impl AsRef<[u8]>) -> Self {
+        Self { meant: HashChainVerifier::new(secret), verbatim: None }
+    }
+
+    /// What a file holds, without the line end and byte-order mark that an editor adds.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let (path, mut bytes) = (path.as_ref(), Zeroizing::new(Vec::with_capacity(MOST_BYTES + 2)));
+        let read = |file: File| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
+        // Someone may have given the secret itself in place of its file, so that is not quoted.
+        File::open(path).and_then(read).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::IsADirectory => {
+                Error::caused_by(ErrorKind::InvalidInput, "cannot read the secret's file", error)
+            }
+            _ => Error::io("read", path, error),
+        })?;
+        if bytes.len() > MOST_BYTES {
+            let name = Printable::new(&path.to_string_lossy()).to_string();
+            let message = format!("{name} is longer than a secret's limit of 1 MiB");
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        let text = decode_text(&bytes).ok().map(|text| Zeroizing::new(text.into_owned()));
+        let line = text.as_ref().map_or(&bytes[..], |text| text.as_bytes());
+        let meant = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
+        let verbatim = (meant != *bytes).then(|| HashChainVerifier::new(&bytes));
+        Ok(Self { verbatim, ..Self::new(meant) })
+    }
+}
