@@ -153,7 +153,9 @@ impl AuditLog {
             let verifier = Verifier { secret, progress: None };
             let again = verifier.check(&file.file, format, &file.continues, &mut adopt);
             batches.commit(0)?;
-            if again?.verdict != *file.verdict() {
+            let facts =
+                |verdict: &Verification| (verdict.is_valid(), verdict.entries(), verdict.root());
+            if facts(&again?.verdict) != facts(file.verdict()) {
                 return Err(file.file.refusal(
                     "it changed while it was imported, as when it is rotated; import it again",
                 ));
