@@ -8,3 +8,4 @@ mod proofs;
 mod query;
 mod record;
 mod support;
+mod toolkit;
