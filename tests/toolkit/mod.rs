@@ -5,6 +5,7 @@
 mod edits;
 mod import;
 mod peer;
+mod untidy;
 mod verify;
 
 use std::fs;

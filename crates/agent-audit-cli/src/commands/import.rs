@@ -56,7 +56,7 @@ impl Import {
         terminal::remark(summary(&imported, &log.location()));
         Ok(match plan.files().iter().all(|file| file.verdict().is_valid()) {
             false => Status::Negative,
-            true if imported.refused > 0 => Status::BadInput,
+            true if !imported.errors.is_empty() => Status::BadInput,
             true => Status::Fine,
         })
     }

@@ -36,8 +36,8 @@ impl VerifyProof {
         if let Some(verdict) = toolkit::verify_proof(&files::name(&self.file), &text) {
             return verify::print(&verify::held_to_key(verdict, key.is_some()), self.json);
         }
-        let needed =
-            "it is not the toolkit's get_proof(), and any other proof needs --verifier-key";
+        let needed = "expected what `prove` printed, with --verifier-key, or else the toolkit's \
+                      get_proof() as whole and valid JSON";
         let checked = Proof::check(text, &key.ok_or_else(|| files::bad(&self.file, needed))?);
         if let Err(error @ (ProofError::NotAProof(_) | ProofError::NewerFormat(_))) = &checked {
             return Err(files::bad(&self.file, error));

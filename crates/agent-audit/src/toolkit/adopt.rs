@@ -1,22 +1,28 @@
 //! Turns one of the toolkit's entries into one of ours, which says where it came from.
 
+use std::collections::BTreeMap;
+
 use audit_core::python::{self, Document, KeyOrder};
 use audit_core::{Draft, Link, RESERVED_TYPE_PREFIX};
 use audit_sinks::SignedAuditEntry;
 use serde::Serialize;
 
-use super::Format;
 use super::chain::unhashed_fields;
+use super::{Checked, Format};
 use crate::json::Json;
 use crate::{
     AuditEvent, EntryId, Error, ErrorKind, EventError, Field, Hash, MAX_BODY_BYTES, Result,
     Timestamp,
 };
 
+/// Members of `data` up to this size stay when the entry as a whole is too large.
+const SMALL_BYTES: usize = 64 << 10;
+
 pub(super) struct Adopter<'a> {
     format: Format,
     file: &'a str,
     signature_checked: bool,
+    root_checked: Option<bool>,
     unhashed: Vec<&'static str>,
     document: Document,
 }
@@ -27,7 +33,7 @@ pub(super) enum Fidelity {
     Exact,
     /// Some value had to change, and the source is kept beside it.
     SourceKept,
-    /// It would pass the size limit, so the source, and `data` if need be, is only a hash.
+    /// It would pass the size limit, so the source, is only a hash, and large data is gone.
     SourceHashed,
 }
 
@@ -42,6 +48,8 @@ struct Import<'a> {
     format: Format,
     hashes: Hashes,
     line: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    root_checked: Option<bool>,
     signature_checked: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     source: Option<&'a str>,
@@ -62,12 +70,21 @@ struct Hashes {
 }
 
 impl<'a> Adopter<'a> {
-    pub fn new(format: Format, file: &'a str, signature_checked: bool) -> Self {
+    pub fn new(format: Format, file: &'a str, checked: &Checked) -> Self {
         let is_unhashed = |name: &&str| {
             format != Format::File || Field::from_name(name).is_some_and(Field::is_environment)
         };
         let unhashed = unhashed_fields().filter(is_unhashed).collect();
-        Self { format, file, signature_checked, unhashed, document: Document::default() }
+        let signature_checked = checked.key.is_some();
+        let root_checked = (format == Format::Export).then(|| checked.verdict.root().is_some());
+        Self {
+            format,
+            file,
+            signature_checked,
+            root_checked,
+            unhashed,
+            document: Document::default(),
+        }
     }
 
     pub fn adopt(&mut self, entry: &SignedAuditEntry) -> Result<(Draft, Fidelity)> {
@@ -83,7 +100,9 @@ impl<'a> Adopter<'a> {
         if let Err(EventError::TooLarge) = outcome {
             let event = self.with_data(bare.clone(), entry).0;
             let draft = |event| self.draft(event, entry, time, Fidelity::SourceHashed);
-            outcome = draft(event).or_else(|_| draft(bare));
+            let small = event.get_data().members().filter(|m| m.1.text().len() <= SMALL_BYTES);
+            let thinned = bare.clone().data(BTreeMap::from_iter(small));
+            outcome = draft(event).or_else(|_| draft(thinned)).or_else(|_| draft(bare));
         }
         Ok(outcome?)
     }
@@ -111,6 +130,7 @@ impl<'a> Adopter<'a> {
                 signature: entry.signature(),
             },
             line: entry.line(),
+            root_checked: self.root_checked,
             signature_checked: self.signature_checked,
             source: (fidelity == Fidelity::SourceKept).then_some(source),
             source_sha256: (fidelity == Fidelity::SourceHashed)

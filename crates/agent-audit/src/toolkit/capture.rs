@@ -1,6 +1,7 @@
 //! What the toolkit's `StdoutAuditSink` printed. A program prints other things too, starts a new
 //! chain whenever it starts, and may share its output with others.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use audit_core::python::{Document, Printed};
@@ -8,7 +9,7 @@ use audit_sinks::FileNotice;
 
 use super::chain::{Entries, Previous};
 use super::file::{Snapshot, read_line};
-use super::format::Line;
+use super::line::{Piece, from_windows_1252, pieces};
 use super::{Checked, Visit};
 use crate::input::Decoded;
 use crate::{Hash, ProblemKind, Result, Timestamp};
@@ -21,23 +22,52 @@ pub(super) fn check(file: &Snapshot, earlier: &[Hash], visit: &mut Visit<'_>) ->
     let mut chains = Chains { ends: earlier.iter().copied().collect(), ..Chains::default() };
     let (mut line, mut document) = (Vec::new(), Document::default());
     let (mut number, mut others) = (0, 0_u64);
+    let (mut torn, mut code_page_fits) = ((0_u64, None), None);
     while read_line(&mut input, &mut line).map_err(|error| file.failure(error))? {
         number += 1;
-        match Line::of(&line, &mut document) {
-            Line::Broken(..) if !line.ends_with(b"\n") && entries.count > 0 => {
-                entries.verdict.add_notice(FileNotice::TornLine(number));
+        let text = match str::from_utf8(&line) {
+            Ok(text) => Cow::Borrowed(text),
+            // A crash can end a line within a character.
+            Err(error) if error.error_len().is_none() => String::from_utf8_lossy(&line),
+            Err(_) => Cow::Owned(from_windows_1252(&line)),
+        };
+        let found = pieces(&text, &mut document);
+        others += u64::from(found.is_empty() && !text.trim().is_empty());
+        for (piece, text_of_piece) in found {
+            // If a whole entry was cut short, the next one's link shows it.
+            if matches!(piece, Piece::Torn(_)) && entries.count > 0 {
+                torn = (torn.0 + 1, torn.1.or(Some(number)));
+                continue;
             }
-            Line::Entry(text, _) | Line::Broken(text, _) => {
-                let link = entries.read(text, number);
-                chains.add(link, &mut entries);
-                if entries.verdict.is_valid() {
-                    visit(entries.last())?;
-                }
+            let problems = entries.verdict.problem_count();
+            let link = entries.read(text_of_piece.as_bytes(), number);
+            if matches!(text, Cow::Owned(_)) {
+                let has_failed = entries.verdict.problem_count() > problems;
+                code_page_fits = Some(code_page_fits.unwrap_or(true) && !has_failed);
             }
-            _ => others += u64::from(!line.trim_ascii().is_empty()),
+            chains.add(link, &mut entries);
+            if entries.verdict.is_valid() {
+                visit(entries.last())?;
+            }
         }
     }
     let verdict = &mut entries.verdict;
+    match code_page_fits {
+        Some(true) => {
+            verdict.add_notice("it is not UTF-8; its hashes hold when it is read as Windows-1252")
+        }
+        Some(false) => verdict.add_notice(
+            "it is not UTF-8: if Python printed it in a code page other than Windows-1252, convert \
+             it, as with `iconv -f CP932 -t UTF-8`, and verify it again",
+        ),
+        None => {}
+    }
+    if let (count, Some(first)) = torn {
+        verdict.add_notice(FileNotice::TornLine(first));
+        if count > 1 {
+            verdict.add_notice(format_args!("{count} entries in all are unfinished"));
+        }
+    }
     if others > 0 {
         verdict
             .add_notice(format_args!("lines that are no entries, and were passed over: {others}"));

@@ -48,7 +48,15 @@ impl Entries {
         match self.reader.read(text, line, if is_lost { Printed::ByJson } else { self.printed }) {
             Ok(true) => {}
             Ok(false) => {
-                self.fault(ProblemKind::Edited, "was edited: it does not match its entry_hash");
+                let doubt = match self.last().python_form("data").matches("null").count() {
+                    7.. if self.printed == Printed::ByPydantic => {
+                        ", unless several of its nulls were NaN or infinite: the sink prints those \
+                         alike, and not every choice can be tried"
+                    }
+                    _ => "",
+                };
+                let what = format!("was edited: it does not match its entry_hash{doubt}");
+                self.fault(ProblemKind::Edited, &what);
             }
             Err(why) => {
                 self.problem(

@@ -1,11 +1,11 @@
 use std::io::Read;
 
-use audit_core::python::{Document, KeyOrder};
-use memchr::memmem;
+use audit_core::python::Document;
 use serde::Serialize;
 
 use super::HistoryFile;
 use super::file::{Snapshot, read_line};
+use super::line::{Piece, pieces};
 use crate::Result;
 use crate::input::{Decoded, DocumentError, DocumentReader};
 
@@ -53,12 +53,15 @@ impl Snapshot {
         let (mut line, mut document) = (Vec::new(), Document::default());
         let (mut suspected, mut lacks_hashes) = (None, false);
         while read_line(&mut input, &mut line).map_err(|error| self.failure(error))? {
-            match Line::of(&line, &mut document) {
-                Line::Entry(_, format) => return Ok(Some(format)),
-                Line::Broken(_, format) => suspected = suspected.or(Some(format)),
-                Line::WithoutHashes => lacks_hashes = true,
-                Line::FormatOne => return Ok(None),
-                Line::Other => {}
+            for (piece, _) in pieces(&String::from_utf8_lossy(&line), &mut document) {
+                match piece {
+                    Piece::Entry(format) => return Ok(Some(format)),
+                    Piece::Broken(format) | Piece::Torn(format) => {
+                        _ = suspected.get_or_insert(format)
+                    }
+                    Piece::WithoutHashes => lacks_hashes = true,
+                    Piece::FormatOne => return Ok(None),
+                }
             }
         }
         if lacks_hashes && suspected.is_none() {
@@ -84,10 +87,9 @@ fn is_toolkits_export(
                 "entries" => {
                     reader.enter_array()?;
                     let Some(first) = reader.next_element()? else { continue };
-                    let line = Line::of(first.text.as_bytes(), &mut Document::default());
-                    return Ok(match line {
-                        Line::FormatOne => Some(false),
-                        Line::Entry(..) => Some(true),
+                    return Ok(match pieces(first.text, &mut Document::default())[..] {
+                        [(Piece::FormatOne, _)] => Some(false),
+                        [(Piece::Entry(_), _)] => Some(true),
                         _ => None,
                     });
                 }
@@ -101,49 +103,5 @@ fn is_toolkits_export(
         Err(DocumentError::Io(error)) => Err(error.into()),
         Ok(None) | Err(_) if is_export => Ok(Some(true)),
         other => other,
-    }
-}
-
-/// What a line of text holds. An entry comes without whatever was printed before it.
-pub(super) enum Line<'a> {
-    Entry(&'a [u8], Format),
-    /// It starts as an entry does, and is not JSON.
-    Broken(&'a [u8], Format),
-    WithoutHashes,
-    FormatOne,
-    Other,
-}
-
-impl<'a> Line<'a> {
-    pub fn of(line: &'a [u8], document: &mut Document) -> Self {
-        let has = |word: &str| memmem::find(line, word.as_bytes()).is_some();
-        let sorted_start = memmem::find(line, b"{\"action\": \"");
-        for start in [memchr::memchr(b'{', line), sorted_start].into_iter().flatten() {
-            let text = line[start..].trim_ascii_end();
-            if !str::from_utf8(text).is_ok_and(|text| document.read(text, KeyOrder::AsRead).is_ok())
-            {
-                continue;
-            }
-            let has = |wanted| document.members().any(|(name, _)| name == wanted);
-            return match () {
-                () if !has("agent_did") && !has("entry_id") => Self::Other,
-                () if has("format_version") && has("sequence") => Self::FormatOne,
-                () if has("content_hash") || has("signature") && has("previous_hash") => {
-                    Self::Entry(text, Format::File)
-                }
-                () if has("entry_hash") && has("action") || has("previous_hash") => {
-                    Self::Entry(text, Format::Stdout)
-                }
-                () if has("entry_id") && has("timestamp") && has("action") => Self::WithoutHashes,
-                () => Self::Other,
-            };
-        }
-        let format = if has("\"content_hash\": ") { Format::File } else { Format::Stdout };
-        match sorted_start
-            .filter(|_| has("\"agent_did\": ") && has("\"data\": ") || has("_hash\": "))
-        {
-            Some(start) => Self::Broken(line[start..].trim_ascii_end(), format),
-            None => Self::Other,
-        }
     }
 }

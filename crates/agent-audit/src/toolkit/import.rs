@@ -1,19 +1,14 @@
 //! Importing is two readings of each file: all are verified, and then the sound ones are adopted.
 
-use std::collections::VecDeque;
 use std::fmt;
 
-use audit_core::Draft;
 use audit_sinks::SignedAuditEntry;
-use audit_store::{Outcomes, Pending};
 
-use super::adopt::{Adopter, Fidelity};
+use super::adopt::Adopter;
+use super::batches::Batches;
 use super::file::Snapshot;
 use super::{Checked, Format, HistoryFile, Secret, Verifier};
 use crate::{AuditLog, Error, Hash, Result, Timestamp, Verification};
-
-/// One batch is being committed while the next is read.
-const BATCH_BYTES: usize = 4 << 20;
 
 /// Files that have been verified, in the order that [`AuditLog::import`] takes them.
 #[derive(Debug)]
@@ -46,7 +41,7 @@ pub struct Imported {
     pub shortened: u64,
     /// Entries that were left out, as when the log has other content under the same id.
     pub refused: u64,
-    /// Why, for the first hundred of those.
+    /// The first hundred entries that were shortened or refused, and why.
     pub errors: Vec<Error>,
 }
 
@@ -79,7 +74,10 @@ impl Verifier {
             file.check(self)?;
             files.push(file);
         }
-        files.sort_by(|a, b| (a.times, a.name()).cmp(&(b.times, b.name())));
+        // Of two copies of one history, a signed file goes last: it lacks the approvers.
+        files.sort_by_cached_key(|file| {
+            (file.times, file.format == Some(Format::File), file.name().to_owned())
+        });
         Ok(ImportPlan { files })
     }
 }
@@ -145,8 +143,12 @@ impl AuditLog {
         let mut imported = Imported::default();
         for file in plan.files.iter().filter(|file| file.verdict().is_valid()) {
             let Some(format) = file.format else { continue };
-            let secret = file.checked.key.clone().map(|meant| Secret { meant, verbatim: None });
-            let mut adopter = Adopter::new(format, file.name(), secret.is_some());
+            let secret = file.checked.key.clone().map(|meant| Secret {
+                meant,
+                verbatim: None,
+                oddity: None,
+            });
+            let mut adopter = Adopter::new(format, file.name(), &file.checked);
             let mut batches = Batches::new(self, &file.file, &mut imported);
             let mut adopt =
                 |entry: &SignedAuditEntry| batches.add(entry.line(), adopter.adopt(entry));
@@ -162,72 +164,5 @@ impl AuditLog {
             }
         }
         Ok(imported)
-    }
-}
-
-/// Each draft's line, and how well it keeps what that held.
-type Origins = Vec<(u64, Fidelity)>;
-
-struct Batches<'a> {
-    log: &'a AuditLog,
-    file: &'a Snapshot,
-    imported: &'a mut Imported,
-    drafts: Vec<Draft>,
-    origins: Origins,
-    bytes: usize,
-    in_flight: VecDeque<(Pending<Outcomes>, Origins)>,
-}
-
-impl<'a> Batches<'a> {
-    fn new(log: &'a AuditLog, file: &'a Snapshot, imported: &'a mut Imported) -> Self {
-        let (drafts, origins, in_flight) = Default::default();
-        Self { log, file, imported, drafts, origins, bytes: 0, in_flight }
-    }
-
-    fn add(&mut self, line: u64, adopted: Result<(Draft, Fidelity)>) -> Result<()> {
-        match adopted {
-            Ok((draft, fidelity)) => {
-                self.bytes += draft.size();
-                self.drafts.push(draft);
-                self.origins.push((line, fidelity));
-            }
-            Err(error) => self.refuse(line, error),
-        }
-        if self.bytes >= BATCH_BYTES { self.commit(1) } else { Ok(()) }
-    }
-
-    /// Hands the drafts over, and waits until at most `leaving` batches are not yet durable.
-    fn commit(&mut self, leaving: usize) -> Result<()> {
-        if !self.drafts.is_empty() {
-            let pending = self.log.writer()?.submit(std::mem::take(&mut self.drafts));
-            self.in_flight.push_back((pending, std::mem::take(&mut self.origins)));
-            self.bytes = 0;
-        }
-        while self.in_flight.len() > leaving
-            && let Some((pending, origins)) = self.in_flight.pop_front()
-        {
-            for (outcome, (line, fidelity)) in
-                self.log.count(pending.wait()?).into_iter().zip(origins)
-            {
-                match outcome {
-                    Ok(receipt) if receipt.is_new() => {
-                        self.imported.added += 1;
-                        self.imported.adjusted += u64::from(fidelity == Fidelity::SourceKept);
-                        self.imported.shortened += u64::from(fidelity == Fidelity::SourceHashed);
-                    }
-                    Ok(_) => self.imported.repeated += 1,
-                    Err(error) => self.refuse(line, error),
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn refuse(&mut self, line: u64, error: Error) {
-        self.imported.refused += 1;
-        if self.imported.errors.len() < Verification::MOST_LISTED {
-            let place = format!("{}, line {line}", self.file.shown());
-            self.imported.errors.push(Error::caused_by(error.kind(), place, error));
-        }
     }
 }

@@ -15,12 +15,14 @@
 //! ```
 
 mod adopt;
+mod batches;
 mod capture;
 mod chain;
 mod export;
 mod file;
 mod format;
 mod import;
+mod line;
 mod proof;
 mod secret;
 mod signed;

@@ -3,7 +3,7 @@ use audit_core::python::{Document, KeyOrder, Printed, read_string};
 use super::chain::Entries;
 use super::tree::node;
 use crate::json::Json;
-use crate::{Hash, ProblemKind, Verification, decode_text};
+use crate::{Field, Hash, Printable, ProblemKind, Verification, decode_text};
 
 /// A tree of 2^64 leaves is as high as this.
 const MOST_STEPS: usize = 64;
@@ -39,6 +39,13 @@ pub fn verify_proof(name: &str, text: impl AsRef<[u8]>) -> Option<Verification> 
             let message = "expected merkle_root, and at most 64 pairs of a hash and a side";
             entries.flaw(ProblemKind::Unreadable, message, None);
         }
+    }
+    if entries.verdict.is_valid() {
+        let shown =
+            |field| Printable::excerpt(&entries.last().get(field).unwrap_or_default()).to_string();
+        let [agent, action, outcome] = [Field::AgentDid, Field::Action, Field::Outcome].map(shown);
+        let id = Printable::excerpt(&entries.last().entry_id()).to_string();
+        entries.verdict.add_notice(format_args!("it proves {id}: {agent}, {action}, {outcome}"));
     }
     entries.verdict.add_notice(
         "the root is the proof's own word, and does not say where the log ends; compare it with \

@@ -16,12 +16,22 @@ pub struct Secret {
     /// All of a file's bytes, where those differ: random bytes can end in LF, and a program may
     /// have read the file whole.
     pub(super) verbatim: Option<HashChainVerifier>,
+    /// What looks like a slip, to be said if the secret does not fit.
+    pub(super) oddity: Option<&'static str>,
 }
 
 impl Secret {
     /// Exactly these bytes.
     pub fn new(secret: impl AsRef<[u8]>) -> Self {
-        Self { meant: HashChainVerifier::new(secret), verbatim: None }
+        let secret = secret.as_ref();
+        let oddity = match secret.trim_ascii() {
+            [] => Some("the secret that was given is empty"),
+            trimmed if trimmed != secret => {
+                Some("the secret that was given starts or ends with white space")
+            }
+            _ => None,
+        };
+        Self { meant: HashChainVerifier::new(secret), verbatim: None, oddity }
     }
 
     /// What a file holds, without the line end and byte-order mark that an editor adds.

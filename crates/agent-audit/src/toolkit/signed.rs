@@ -17,13 +17,23 @@ pub(super) fn check(
     let mut key = secret.map(|secret| &secret.meant);
     let mut report = scan(file, key, visit)?;
     // With the wrong secret no entry was visited, so the file can be read again.
-    if report.problems().iter().any(|problem| problem.kind() == FileProblemKind::WrongSecret)
+    if has_wrong_secret(&report)
         && let Some(verbatim) = secret.and_then(|secret| secret.verbatim.as_ref())
     {
         key = Some(verbatim);
         report = scan(file, key, visit)?;
     }
-    Ok(Checked { verdict: verdict(file, &report), key: key.cloned(), ..Checked::default() })
+    let mut verdict = verdict(file, &report);
+    if let Some(oddity) =
+        secret.and_then(|secret| secret.oddity).filter(|_| has_wrong_secret(&report))
+    {
+        verdict.add_notice(oddity);
+    }
+    Ok(Checked { verdict, key: key.cloned(), ..Checked::default() })
+}
+
+fn has_wrong_secret(report: &FileReport) -> bool {
+    report.problems().iter().any(|problem| problem.kind() == FileProblemKind::WrongSecret)
 }
 
 enum Stop {

@@ -98,6 +98,11 @@ impl Draft {
         Self { timestamp: Some(timestamp), ..self }
     }
 
+    #[doc(hidden)]
+    pub fn timestamp(&self) -> Option<Timestamp> {
+        self.timestamp
+    }
+
     /// The event as it will be stored.
     pub fn event(&self) -> &AuditEvent {
         &self.event

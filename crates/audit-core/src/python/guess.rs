@@ -1,5 +1,7 @@
 //! JSON forgets some of what Python hashed. This tries the few things that it can have been.
 
+use std::collections::BTreeMap;
+
 use super::{Document, KeyOrder, SyntaxError};
 
 /// Every choice is tried for this many doubtful places, and for more only the likely ones.
@@ -75,10 +77,27 @@ fn fill_nulls(text: &str, attempt: &mut impl FnMut(&str) -> Option<bool>) -> Opt
         let word = |digit: usize| digit.checked_sub(1).map_or("null", |n| NON_FINITE[n]);
         return (0..1 << (2 * count)).find_map(|all| fill(&|n| word(all >> (2 * n) & 3)));
     }
-    let all_alike = ["null"].into_iter().chain(NON_FINITE).find_map(|word| fill(&|_| word));
-    all_alike.or_else(|| {
-        let mut singles = (0..count).flat_map(|only| NON_FINITE.map(|word| (only, word)));
-        singles.find_map(|(only, word)| fill(&|n| if n == only { word } else { "null" }))
+    if let Some(found) = ["null"].into_iter().chain(NON_FINITE).find_map(|word| fill(&|_| word)) {
+        return Some(found);
+    }
+    // In a table, the nulls that were numbers are likely to be in one column.
+    let mut columns = BTreeMap::<_, Vec<_>>::new();
+    for (n, before) in pieces[..count].iter().enumerate() {
+        columns.entry(before.rsplit('"').nth(1)).or_default().push(n);
+    }
+    let any_one = (0..count).map(|n| vec![n]);
+    let whole_columns = columns.values().cloned();
+    let parts_of_columns =
+        columns.values().filter(|column| column.len() <= 12).flat_map(|column| {
+            let chosen = move |bits: u32| (0..column.len()).filter(move |n| bits >> n & 1 == 1);
+            (1..1 << column.len()).map(move |bits| chosen(bits).map(|n| column[n]).collect())
+        });
+    let any_two = (0..count).flat_map(|second| (0..second).map(move |first| vec![first, second]));
+    any_one.chain(whole_columns).chain(parts_of_columns).chain(any_two).find_map(|chosen| {
+        let mut words = NON_FINITE.into_iter();
+        words.find_map(|word| {
+            fill(&|n| if chosen.binary_search(&n).is_ok() { word } else { "null" })
+        })
     })
 }
 

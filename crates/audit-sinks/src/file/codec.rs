@@ -132,6 +132,8 @@ impl Codec {
             Some(format!("one of {} was changed, added or removed", list(LEFT_OUT)))
         } else if !is_sealed && (fields_hash.is_some() || OURS.iter().any(|m| values.has(*m))) {
             Some("its seal was removed, or a member was added that needs one".to_owned())
+        } else if is_sealed && fields_hash.is_none() {
+            Some("a seal was added to a line that was written without one".to_owned())
         } else if seal_holds == Some(false) && signature_holds == Some(true) {
             Some(format!("its seal does not hold, which covers {}", list(SEALED)))
         } else {

@@ -148,7 +148,14 @@ impl Tally {
             self.problems.add(place, FileProblemKind::Edited, message);
         } else if self.expected_link.as_deref().is_some_and(|expected| Some(expected) != link) {
             self.problems.add(place, FileProblemKind::BrokenChain, || {
-                format!("{} is out of place: lines before it were removed, added or moved", name())
+                let hint = match link {
+                    Some("") => "; it starts a chain, so if files were joined, check each alone",
+                    _ => "",
+                };
+                format!(
+                    "{} is out of place: lines before it were removed, added or moved{hint}",
+                    name()
+                )
             });
         }
         if findings.bad_signature {
