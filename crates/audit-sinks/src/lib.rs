@@ -9,6 +9,8 @@
 //!
 //! To write a sink of your own, implement [`audit_core::AuditSink`]; you do not need this crate.
 
+#[cfg(feature = "delivery")]
+pub mod delivery;
 #[cfg(feature = "file")]
 mod file;
 #[cfg(feature = "_http")]
@@ -16,6 +18,9 @@ mod file;
 mod http;
 #[cfg(feature = "otel")]
 mod otel;
+#[cfg(feature = "_remote")]
+#[allow(dead_code, reason = "each sink uses only a part of what they share")]
+pub mod remote;
 #[cfg(feature = "stdout")]
 mod stdout;
 

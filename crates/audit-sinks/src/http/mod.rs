@@ -4,8 +4,8 @@
 mod proxy;
 mod tls;
 
-use std::fmt;
 use std::time::Duration;
+use std::{fmt, io};
 
 pub(crate) use tls::Tls;
 use ureq::Agent;
@@ -22,6 +22,9 @@ pub(crate) enum HttpError {
     Tls(String),
     #[error("{0}")]
     Transport(String),
+    /// The server hung up while the request was on its way.
+    #[error("{0}")]
+    Interrupted(String),
 }
 
 /// An absolute `http` or `https` URL.
@@ -100,6 +103,15 @@ impl Client {
 }
 
 fn transport(error: ureq::Error) -> HttpError {
+    if let ureq::Error::Io(cause) = &error {
+        let tls = cause.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>());
+        if let Some(tls) = tls {
+            return HttpError::Tls(format!("TLS failed: {tls}"));
+        }
+        if matches!(cause.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset) {
+            return HttpError::Interrupted(cause.to_string());
+        }
+    }
     HttpError::Transport(match error {
         // These may quote the URL or a header.
         ureq::Error::BadUri(_) | ureq::Error::Http(_) => "the request is malformed".to_owned(),

@@ -1,0 +1,214 @@
+//! The one HTTP path: records are cut into requests by size, and requests split until they pass.
+
+use std::io::Write;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use audit_core::Printable;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use super::protocol::{Protocol, Verdict, set_secret};
+use super::sink::Transport;
+use super::{Endpoint, RemoteSink, SettingsError};
+use crate::delivery::{Delivery, Destination, Form, Obstacle, ObstacleKind, Record, cut};
+use crate::http::{Client, HeaderMap, HeaderValue, HttpError, Url};
+
+const FRAME_BYTES: usize = 512;
+/// A stub fits in this, whatever needs escaping.
+const LEAST_BYTES: usize = 8 << 10;
+const MESSAGE_BYTES: usize = 400;
+
+/// Opens a sink that speaks `protocol`.
+pub(super) fn open<P: Protocol>(
+    protocol: P,
+    endpoint: Endpoint,
+) -> Result<RemoteSink, SettingsError> {
+    let url = url_of(&endpoint, &protocol.default_path())?;
+    let max_bytes = endpoint.max_bytes.unwrap_or(P::MAX_BYTES);
+    if max_bytes < LEAST_BYTES {
+        return Err(SettingsError::new("the largest request must be at least 8192 bytes"));
+    }
+    let mut headers = HeaderMap::new();
+    headers.insert("content-type", HeaderValue::from_static(P::CONTENT_TYPE));
+    if endpoint.gzip {
+        headers.insert("content-encoding", HeaderValue::from_static("gzip"));
+    }
+    endpoint.headers.iter().try_for_each(|(name, value)| set_secret(&mut headers, name, value))?;
+    endpoint.read_token()?;
+    let client = client_for(url.clone(), &endpoint)?;
+    let batch_bytes = AtomicUsize::new(max_bytes);
+    let settings = endpoint.clone();
+    let batches = Batches { protocol, client, url, endpoint, headers, max_bytes, batch_bytes };
+    Ok(RemoteSink::new(batches, &settings))
+}
+
+pub(super) fn url_of(endpoint: &Endpoint, default_path: &str) -> Result<Url, SettingsError> {
+    let parse =
+        |text| Url::parse(text).map_err(|why| SettingsError::new(format_args!("the URL {why}")));
+    let url = parse(endpoint.url.trim())?;
+    let uri = url.uri();
+    if uri.path() != "/" {
+        return Ok(url);
+    }
+    let joint = if default_path.contains('?') { '&' } else { '?' };
+    let query = uri.query().map_or(String::new(), |query| format!("{joint}{query}"));
+    parse(&format!("{}://{url}{default_path}{query}", uri.scheme_str().unwrap_or_default()))
+}
+
+pub(super) fn client_for(url: Url, endpoint: &Endpoint) -> Result<Client, SettingsError> {
+    Client::new(url, endpoint.timeout, &endpoint.tls()?).map_err(SettingsError::new)
+}
+
+impl From<HttpError> for Obstacle {
+    fn from(error: HttpError) -> Self {
+        let is_passing = matches!(error, HttpError::Transport(_) | HttpError::Interrupted(_));
+        Self::new(
+            if is_passing { ObstacleKind::Unavailable } else { ObstacleKind::Settings },
+            error,
+        )
+    }
+}
+
+struct Batches<P> {
+    protocol: P,
+    client: Client,
+    url: Url,
+    endpoint: Endpoint,
+    headers: HeaderMap,
+    max_bytes: usize,
+    /// How large a batch is made. It falls when one is too large, and creeps back up.
+    batch_bytes: AtomicUsize,
+}
+
+/// An encoded record.
+struct Item<'a> {
+    record: Record<'a>,
+    bytes: Range<usize>,
+    form: Form,
+    is_cut: bool,
+}
+
+impl<P: Protocol> Batches<P> {
+    fn encode<'a>(&self, record: Record<'a>, form: Form, buffer: &mut Vec<u8>) -> Item<'a> {
+        let start = buffer.len();
+        let is_cut = self.protocol.encode(record, form, buffer);
+        if form == Form::Whole && buffer.len() - start + FRAME_BYTES >= self.max_bytes {
+            buffer.truncate(start);
+            return self.encode(record, Form::Stub, buffer);
+        }
+        Item { record, bytes: start..buffer.len(), form, is_cut }
+    }
+
+    /// Sends `items` in as few requests as fit, and at most `most` in each.
+    fn send_all(&self, items: &[Item<'_>], buffer: &[u8], most: usize) -> Delivery {
+        let mut all = Delivery::default();
+        while all.settled() < items.len() && all.obstacle().is_none() {
+            let (rest, mut bytes) = (&items[all.settled()..], FRAME_BYTES);
+            let limit = self.batch_bytes.load(Relaxed);
+            let fitting = rest.iter().take(most).take_while(|item| {
+                bytes += item.bytes.len() + 1;
+                bytes <= limit
+            });
+            all = all.then(self.send(&rest[..fitting.count().max(1)], buffer));
+        }
+        all
+    }
+
+    fn send(&self, items: &[Item<'_>], buffer: &[u8]) -> Delivery {
+        let mut body = Vec::with_capacity(items.iter().map(|item| item.bytes.len() + 1).sum());
+        let parts = Vec::from_iter(items.iter().map(|item| &buffer[item.bytes.clone()]));
+        self.protocol.frame(&parts, &mut body);
+        match (self.post(&body, items.len()).unwrap_or_else(Verdict::from), items) {
+            (Verdict::Itemised(delivery), _) => {
+                if delivery.obstacle().is_none() && delivery.settled() == 0 {
+                    let why = "its reply does not say what became of the records";
+                    return delivery.then_stopped(Obstacle::new(ObstacleKind::Settings, why));
+                }
+                if delivery.obstacle().is_none() {
+                    let grown = self.batch_bytes.load(Relaxed).saturating_add(body.len() / 16);
+                    self.batch_bytes.store(grown.min(self.max_bytes), Relaxed);
+                }
+                let settled = items.iter().take(delivery.settled());
+                let shortened = settled.filter(|item| item.is_cut || item.form == Form::Stub);
+                delivery.with_shortened(shortened.count())
+            }
+            (Verdict::TooLarge(_), [only @ Item { form: Form::Whole, .. }]) => {
+                let mut stub = Vec::new();
+                self.send(&[self.encode(only.record, Form::Stub, &mut stub)], &stub)
+            }
+            (Verdict::Invalid(why) | Verdict::TooLarge(why), [_]) => {
+                Delivery::default().then_refused(1, 1, why)
+            }
+            (verdict, _) => {
+                if matches!(verdict, Verdict::TooLarge(_)) {
+                    self.shrink_below(body.len());
+                }
+                self.send_all(items, buffer, items.len().div_ceil(2))
+            }
+        }
+    }
+
+    fn post(&self, body: &[u8], count: usize) -> Result<Verdict, Obstacle> {
+        let token = self.endpoint.read_token();
+        let token = token.map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
+        let mut headers = self.headers.clone();
+        self.protocol.authorise(token.as_deref().map(String::as_str), body, &mut headers)?;
+        let compressed = self.endpoint.gzip.then(|| gzip(body));
+        let reply = self.client.post(headers.clone(), compressed.as_deref().unwrap_or(body));
+        // Some servers hang up on a body that is too large, before their 413 can be read.
+        if let Err(HttpError::Interrupted(_)) = reply {
+            self.shrink_below(body.len());
+        }
+        let clean = |text: &str| self.without_secrets(text, &headers, token.as_deref());
+        Ok(match self.protocol.judge(&reply?, count, &headers) {
+            Verdict::Itemised(delivery) => Verdict::Itemised(delivery.reworded(clean)),
+            Verdict::Invalid(why) => Verdict::Invalid(clean(&why)),
+            Verdict::TooLarge(why) => Verdict::TooLarge(clean(&why)),
+        })
+    }
+
+    fn shrink_below(&self, bytes: usize) {
+        self.batch_bytes.fetch_min((bytes / 2).max(LEAST_BYTES), Relaxed);
+    }
+
+    /// A server may quote the request in its complaint.
+    fn without_secrets(&self, text: &str, headers: &HeaderMap, token: Option<&String>) -> String {
+        let values = headers.values().filter(|value| value.is_sensitive());
+        let credentials = values.filter_map(|value| value.to_str().ok()?.rsplit(' ').next());
+        let query = self.url.uri().query().unwrap_or_default();
+        let parameters = query.split('&').filter_map(|pair| pair.rsplit('=').next());
+        let secrets =
+            credentials.chain(token.map(String::as_str)).chain(parameters.filter(|v| v.len() > 10));
+        let text = secrets
+            .filter(|secret| !secret.is_empty())
+            .fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"));
+        Printable::new(&cut(&text, MESSAGE_BYTES)).to_string()
+    }
+}
+
+fn gzip(body: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::with_capacity(body.len() / 4), Compression::fast());
+    // Writing to memory cannot fail.
+    encoder.write_all(body).and_then(|()| encoder.finish()).unwrap_or_default()
+}
+
+impl<P: Protocol> Destination for Batches<P> {
+    fn deliver(&self, records: &[Record<'_>]) -> Delivery {
+        let mut buffer = Vec::new();
+        let encode = |record: &_| self.encode(*record, Form::Whole, &mut buffer);
+        let items = Vec::from_iter(records.iter().map(encode));
+        self.send_all(&items, &buffer, usize::MAX)
+    }
+
+    fn label(&self) -> String {
+        format!("{} at {}", P::NAME, self.url)
+    }
+
+    /// The query is left out: a signature in it is renewed, and the destination stays the same.
+    fn identity(&self) -> String {
+        format!("{} {} {}", self.label(), self.url.uri().path(), self.protocol.target())
+    }
+}
+
+impl<P: Protocol> Transport for Batches<P> {}

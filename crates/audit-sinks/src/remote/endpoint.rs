@@ -1,0 +1,182 @@
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use audit_core::{Printable, decode_text};
+use zeroize::Zeroizing;
+
+use crate::http::Tls;
+
+const MOST_FILE_BYTES: u64 = 4 << 20;
+
+/// Where a remote sink sends, and how. Nothing is checked until the sink is opened.
+///
+/// HTTP goes through the proxy that `HTTPS_PROXY`, `HTTP_PROXY`, `ALL_PROXY` and `NO_PROXY` name.
+#[derive(Clone)]
+pub struct Endpoint {
+    pub(super) url: String,
+    token: Option<Token>,
+    pub(super) headers: Vec<(String, Zeroizing<String>)>,
+    ca_file: Option<PathBuf>,
+    identity: Option<(PathBuf, PathBuf)>,
+    pub(super) timeout: Duration,
+    pub(super) patience: Duration,
+    pub(super) gzip: bool,
+    pub(super) max_bytes: Option<usize>,
+}
+
+#[derive(Clone)]
+enum Token {
+    Text(Zeroizing<String>),
+    File(PathBuf),
+}
+
+/// Why a sink cannot be opened. It never quotes a credential.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct SettingsError(String);
+
+impl SettingsError {
+    pub(crate) fn new(message: impl fmt::Display) -> Self {
+        Self(message.to_string())
+    }
+}
+
+impl Endpoint {
+    /// A URL with no path gets the protocol's usual one.
+    pub fn new(url: impl Into<String>) -> Self {
+        Self {
+            url: url.into(),
+            token: None,
+            headers: Vec::new(),
+            ca_file: None,
+            identity: None,
+            timeout: Duration::from_secs(10),
+            patience: Duration::from_secs(5),
+            gzip: false,
+            max_bytes: None,
+        }
+    }
+
+    /// The credential, which each protocol sends in its own way.
+    #[must_use]
+    pub fn token(self, token: impl Into<String>) -> Self {
+        Self { token: Some(Token::Text(token.into().into())), ..self }
+    }
+
+    /// A file with the credential, without the white space around it. It is read for each request,
+    /// so it can be replaced.
+    #[must_use]
+    pub fn token_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { token: Some(Token::File(path.into())), ..self }
+    }
+
+    /// Adds an HTTP header, whose value is treated as a credential.
+    #[must_use]
+    pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.headers.push((name.into(), value.into().into()));
+        self
+    }
+
+    /// Trusts the authorities in this PEM file, in place of the system's.
+    #[must_use]
+    pub fn ca_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { ca_file: Some(path.into()), ..self }
+    }
+
+    /// Shows the server the certificates in one PEM file, with the key in another or the same.
+    #[must_use]
+    pub fn client_certificate(self, chain: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
+        Self { identity: Some((chain.into(), key.into())), ..self }
+    }
+
+    /// How long one request may take; 10 seconds unless set.
+    #[must_use]
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// How long an attached sink goes on retrying one batch; 5 seconds unless set. A forwarder
+    /// has its own.
+    #[must_use]
+    pub fn patience(self, patience: Duration) -> Self {
+        Self { patience, ..self }
+    }
+
+    /// Compresses HTTP requests; off unless set.
+    #[must_use]
+    pub fn gzip(self, gzip: bool) -> Self {
+        Self { gzip, ..self }
+    }
+
+    /// The size of the largest request before compression, or of the largest syslog message, in
+    /// place of the protocol's usual limit. A larger record goes as a stub with its hash.
+    #[must_use]
+    pub fn max_bytes(self, bytes: usize) -> Self {
+        Self { max_bytes: Some(bytes), ..self }
+    }
+
+    #[allow(dead_code, reason = "syslog has none")]
+    pub(super) fn read_token(&self) -> Result<Option<Zeroizing<String>>, SettingsError> {
+        match &self.token {
+            None => Ok(None),
+            Some(Token::Text(text)) => one_line(text, "the token").map(Some),
+            Some(Token::File(path)) => read_secret(path, "the token file").map(Some),
+        }
+    }
+
+    pub(super) fn tls(&self) -> Result<Tls, SettingsError> {
+        let authorities = self.ca_file.as_deref().map(|path| read_pem(path, "the CA file"));
+        let identity = self.identity.as_ref().map(|(chain, key)| {
+            Ok((
+                read_pem(chain, "the client certificate file")?,
+                read_pem(key, "the client key file")?,
+            ))
+        });
+        Ok(Tls { authorities: authorities.transpose()?, identity: identity.transpose()? })
+    }
+}
+
+/// The one line that a file holds. Its name is not quoted, in case that is the secret itself.
+pub(super) fn read_secret(path: &Path, what: &str) -> Result<Zeroizing<String>, SettingsError> {
+    one_line(&read_text(path, what)?, what)
+}
+
+fn one_line(text: &str, what: &str) -> Result<Zeroizing<String>, SettingsError> {
+    match text.trim() {
+        "" => Err(SettingsError::new(format_args!("{what} is empty"))),
+        line if line.contains(char::is_control) => {
+            Err(SettingsError::new(format_args!("{what} must be one line of text")))
+        }
+        line => Ok(line.to_owned().into()),
+    }
+}
+
+fn read_pem(path: &Path, what: &str) -> Result<Vec<u8>, SettingsError> {
+    let what = format!("{what} {}", Printable::excerpt(&path.to_string_lossy()));
+    Ok(read_text(path, &what)?.as_bytes().to_vec())
+}
+
+fn read_text(path: &Path, what: &str) -> Result<Zeroizing<String>, SettingsError> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(16 << 10));
+    let read =
+        File::open(path).and_then(|file| file.take(MOST_FILE_BYTES + 1).read_to_end(&mut bytes));
+    let complaint = match (read, decode_text(&bytes)) {
+        (Err(error), _) => format!("cannot read {what}: {error}"),
+        (Ok(count), _) if count as u64 > MOST_FILE_BYTES => {
+            format!("{what} is past the limit of 4 MiB")
+        }
+        (_, Err(_)) => format!("{what} is not text in UTF-8 or UTF-16"),
+        (_, Ok(text)) => return Ok(text.into_owned().into()),
+    };
+    Err(SettingsError(complaint))
+}
+
+/// A URL may hold a credential too.
+impl fmt::Debug for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Endpoint").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,140 @@
+//! What differs between the protocols that post batches over HTTP, and how replies are sorted.
+
+use std::time::{Duration, SystemTime};
+
+use super::SettingsError;
+use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
+use crate::http::{HeaderMap, HeaderName, HeaderValue, Response};
+
+pub(super) type Reply = Response<Vec<u8>>;
+
+pub(super) trait Protocol: Send + Sync + 'static {
+    const NAME: &str;
+    const CONTENT_TYPE: &str;
+    /// The largest request that receivers take unless they are set up otherwise.
+    const MAX_BYTES: usize = 1_000_000;
+
+    /// The path and query for a URL that has none.
+    fn default_path(&self) -> String;
+
+    /// The settings that make one URL several destinations, such as an index.
+    fn target(&self) -> String {
+        String::new()
+    }
+
+    /// Appends one record, and says whether a value had to be cut.
+    fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool;
+
+    /// Makes a body of encoded records, adding at most a byte for each and 512 in all.
+    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
+        json_array(items, body);
+    }
+
+    /// Adds the credential, and whatever else a request for this body needs.
+    fn authorise(
+        &self,
+        token: Option<&str>,
+        _body: &[u8],
+        headers: &mut HeaderMap,
+    ) -> Result<(), Obstacle> {
+        token.map_or(Ok(()), |token| authorization(headers, "Bearer", token))
+    }
+
+    /// Reads the reply to `count` records. `sent` has the request's headers.
+    fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+        by_status(reply).unwrap_or(Verdict::Itemised(Delivery::taken(count)))
+    }
+}
+
+pub(super) enum Verdict {
+    /// What became of the records. With no obstacle, those that are not settled go again at once,
+    /// so at least one must be.
+    Itemised(Delivery),
+    /// None was taken because of some record, and smaller batches will find it.
+    Invalid(String),
+    TooLarge(String),
+}
+
+impl From<Obstacle> for Verdict {
+    fn from(obstacle: Obstacle) -> Self {
+        Self::Itemised(Delivery::default().then_stopped(obstacle))
+    }
+}
+
+/// What a status means in any protocol. `None` for a success, whose body may say more.
+pub(super) fn by_status(reply: &Reply) -> Option<Verdict> {
+    let said = said(reply);
+    let (kind, message) = match reply.status().as_u16() {
+        200..300 if !is_html(reply) => return None,
+        200..300 => {
+            (ObstacleKind::Settings, "it answered with a web page, not a receipt".to_owned())
+        }
+        300..400 => {
+            let status = reply.status();
+            let message =
+                format!("it answered {status}; a redirect is not followed, so give the final URL");
+            (ObstacleKind::Settings, message)
+        }
+        400 | 422 => return Some(Verdict::Invalid(said)),
+        413 => return Some(Verdict::TooLarge(said)),
+        401 | 403 | 407 => {
+            (ObstacleKind::Credentials, format!("it does not accept the credentials: {said}"))
+        }
+        408 | 409 | 423 | 425 | 429 | 500.. => (ObstacleKind::Unavailable, said),
+        _ => (ObstacleKind::Settings, said),
+    };
+    Some(Obstacle::new(kind, message).with_retry_after(retry_after(reply)).into())
+}
+
+/// The status and the body. Credentials are taken out, and it is shortened, on its way to a user.
+pub(super) fn said(reply: &Reply) -> String {
+    let body = String::from_utf8_lossy(reply.body());
+    match body.trim() {
+        text if text.is_empty() || is_html(reply) => format!("it answered {}", reply.status()),
+        text => format!("it answered {}: {text}", reply.status()),
+    }
+}
+
+/// Some receivers call every reply `text/html`, so only the body counts.
+fn is_html(reply: &Reply) -> bool {
+    let start = reply.body().trim_ascii_start();
+    let starts = |tag: &[u8]| start.get(..tag.len()).is_some_and(|s| s.eq_ignore_ascii_case(tag));
+    starts(b"<!doctype html") || starts(b"<html")
+}
+
+pub(super) fn retry_after(reply: &Reply) -> Option<Duration> {
+    let text = reply.headers().get("retry-after")?.to_str().ok()?.trim();
+    let until = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+    text.parse().ok().map(Duration::from_secs).or_else(until)
+}
+
+pub(super) fn json_array(items: &[&[u8]], body: &mut Vec<u8>) {
+    body.push(b'[');
+    for (position, item) in items.iter().enumerate() {
+        body.extend((position > 0).then_some(b','));
+        body.extend_from_slice(item);
+    }
+    body.push(b']');
+}
+
+pub(super) fn authorization(
+    headers: &mut HeaderMap,
+    scheme: &str,
+    token: &str,
+) -> Result<(), Obstacle> {
+    let value = zeroize::Zeroizing::new(format!("{scheme} {token}"));
+    set_secret(headers, "authorization", &value)
+        .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))
+}
+
+pub(super) fn set_secret(
+    headers: &mut HeaderMap,
+    name: &str,
+    value: &str,
+) -> Result<(), SettingsError> {
+    let invalid = || SettingsError::new("a token or header has a character that HTTP forbids");
+    let mut value = HeaderValue::from_str(value).map_err(|_| invalid())?;
+    value.set_sensitive(true);
+    headers.insert(HeaderName::try_from(name).map_err(|_| invalid())?, value);
+    Ok(())
+}
