@@ -5,6 +5,8 @@ mod every_sink;
 mod file_sink;
 #[cfg(feature = "otel")]
 mod otel;
+#[cfg(feature = "_remote")]
+mod remote;
 mod sharing;
 mod stdout_sink;
 mod support;

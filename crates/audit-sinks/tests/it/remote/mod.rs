@@ -1,0 +1,4 @@
+#[allow(dead_code, reason = "each sink's tests use only a part")]
+pub mod support;
+#[allow(dead_code, reason = "each sink's tests use only a part")]
+pub mod tenzir;
