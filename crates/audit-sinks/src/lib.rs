@@ -16,6 +16,8 @@ mod file;
 #[cfg(feature = "_http")]
 #[cfg_attr(not(feature = "otel"), allow(dead_code, unused_imports, reason = "no sink uses it"))]
 mod http;
+#[cfg(any(feature = "otel", feature = "otlp"))]
+mod log_record;
 #[cfg(feature = "otel")]
 mod otel;
 #[cfg(feature = "_remote")]

@@ -10,6 +10,7 @@ use opentelemetry_sdk::logs::{SdkLogRecord, SdkLogger, SdkLoggerProvider};
 use super::pipeline::Pipeline;
 use super::settings::Settings;
 use super::{OTelError, record};
+use crate::log_record;
 
 /// Sends decisions (as an [`AuditBackend`]) and entries (as an [`AuditSink`]) to OpenTelemetry, as
 /// log records with `agt.*` attributes.
@@ -43,9 +44,9 @@ enum Route {
 
 impl OTelLogsBackend {
     /// The instrumentation scope's name, unless another is given.
-    pub const DEFAULT_LOGGER_NAME: &str = "agent_os.governance.audit";
+    pub const DEFAULT_LOGGER_NAME: &str = log_record::SCOPE_NAME;
     /// The resource's `service.name`, unless another is given.
-    pub const DEFAULT_SERVICE_NAME: &str = "agent-governance-toolkit";
+    pub const DEFAULT_SERVICE_NAME: &str = log_record::SERVICE_NAME;
 
     /// Starts from the default names, and no provider.
     pub fn builder() -> OTelLogsBuilder {

@@ -1,0 +1,146 @@
+//! OTLP logs, as protobuf over HTTP.
+
+mod request;
+
+use audit_core::json::{Json, JsonView};
+use prost::Message;
+
+use super::protocol::{Protocol, Reply, Verdict, by_status};
+use super::{Endpoint, RemoteSink, SettingsError, batches};
+use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
+use crate::http::HeaderMap;
+use crate::log_record::SERVICE_NAME;
+
+/// It must fit in a request's frame.
+const MOST_NAME_BYTES: usize = 255;
+
+/// Sends OpenTelemetry log records to a collector. The endpoint's token goes as a bearer token.
+///
+/// ```
+/// use audit_sinks::remote::{Endpoint, Otlp};
+///
+/// let sink = Otlp::new(Endpoint::new("http://127.0.0.1:4318")).service_name("crm").open()?;
+/// # Ok::<(), audit_sinks::remote::SettingsError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Otlp {
+    endpoint: Endpoint,
+    service_name: String,
+}
+
+impl Otlp {
+    /// A URL with no path gets `/v1/logs`. No `OTEL_*` variable is read.
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self { endpoint, service_name: SERVICE_NAME.to_owned() }
+    }
+
+    /// The resource's `service.name`; `agent-governance-toolkit` unless set.
+    pub fn service_name(self, name: impl Into<String>) -> Self {
+        Self { service_name: name.into(), ..self }
+    }
+
+    /// Checks the settings, and makes no connection yet.
+    pub fn open(self) -> Result<RemoteSink, SettingsError> {
+        if !(1..=MOST_NAME_BYTES).contains(&self.service_name.len()) {
+            return Err(SettingsError::new("the service name must have from 1 to 255 bytes"));
+        }
+        batches::open(Logs { service_name: self.service_name }, self.endpoint)
+    }
+}
+
+struct Logs {
+    service_name: String,
+}
+
+impl Protocol for Logs {
+    const NAME: &str = "OTLP";
+    const CONTENT_TYPE: &str = "application/x-protobuf";
+    /// A collector may pass a request on by gRPC, whose usual limit is 4 MiB.
+    const MAX_BYTES: usize = 4_000_000;
+
+    fn default_path(&self) -> String {
+        "/v1/logs".to_owned()
+    }
+
+    fn target(&self) -> String {
+        self.service_name.clone()
+    }
+
+    fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
+        request::log_record(record, form, out);
+        false
+    }
+
+    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
+        request::frame(&self.service_name, items, body);
+    }
+
+    fn judge(&self, reply: &Reply, count: usize, _: &HeaderMap) -> Verdict {
+        if let Some(verdict) = by_status(with_plain_complaint(reply).as_ref().unwrap_or(reply)) {
+            return verdict;
+        }
+        let Some(PartialSuccess { rejected, message }) = partial_success(reply.body()) else {
+            return Obstacle::new(ObstacleKind::Settings, "its reply is not one of OTLP").into();
+        };
+        // OTLP does not say which were rejected, and forbids sending the request again.
+        Verdict::Itemised(match usize::try_from(rejected).unwrap_or_default() {
+            0 => Delivery::taken(count),
+            rejected => {
+                let joint = if message.is_empty() { "" } else { ": " };
+                let why = format!("it rejected {rejected} of a batch of {count}{joint}{message}");
+                Delivery::default().then_refused(rejected, count, why)
+            }
+        })
+    }
+}
+
+/// `ExportLogsServiceResponse`.
+#[derive(Message)]
+struct Receipt {
+    #[prost(message, optional, tag = "1")]
+    partial_success: Option<PartialSuccess>,
+}
+
+#[derive(Message)]
+struct PartialSuccess {
+    #[prost(int64, tag = "1")]
+    rejected: i64,
+    #[prost(string, tag = "2")]
+    message: String,
+}
+
+/// `google.rpc.Status`.
+#[derive(Message)]
+struct Status {
+    #[prost(string, tag = "2")]
+    message: String,
+}
+
+/// A failure with its message in place of the protobuf around it.
+fn with_plain_complaint(reply: &Reply) -> Option<Reply> {
+    let status = (!reply.status().is_success()).then(|| Status::decode(&reply.body()[..]))?;
+    let message = status.ok().map(|status| status.message).filter(|text| !text.is_empty())?;
+    Some(reply.clone().map(|_| message.into_bytes()))
+}
+
+/// Some receivers answer in JSON whatever they were sent.
+fn partial_success(body: &[u8]) -> Option<PartialSuccess> {
+    let json = str::from_utf8(body).ok().and_then(|text| Json::parse(text).ok());
+    let Some(json) = json.filter(|json| json.view().is_object()) else {
+        return Some(Receipt::decode(body).ok()?.partial_success.unwrap_or_default());
+    };
+    let Some(partial) = either(json.view(), "partialSuccess", "partial_success") else {
+        return Some(PartialSuccess::default());
+    };
+    let rejected = match either(partial, "rejectedLogRecords", "rejected_log_records") {
+        Some(number) => number.text().trim_matches('"').parse().ok()?,
+        None => 0,
+    };
+    let message = either(partial, "errorMessage", "error_message").and_then(JsonView::as_str);
+    Some(PartialSuccess { rejected, message: message.unwrap_or_default().into_owned() })
+}
+
+fn either<'a>(object: JsonView<'a>, name: &str, other: &str) -> Option<JsonView<'a>> {
+    object.get(name).or_else(|| object.get(other)).filter(|value| !value.is_null())
+}

@@ -1,0 +1,179 @@
+//! Microsoft Sentinel, through Azure Monitor's Logs Ingestion API.
+
+mod authority;
+mod row;
+
+use std::path::PathBuf;
+
+use audit_core::json::Json;
+
+use self::authority::{Application, Authority};
+use super::protocol::{Protocol, Reply, Verdict, authorization, by_status, said};
+use super::{Endpoint, RemoteSink, SettingsError, batches};
+use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
+use crate::http::HeaderMap;
+
+/// Words in an error's code that blame the settings, although the status is 400.
+const SETTINGS_WORDS: [&str; 6] =
+    ["Stream", "Dcr", "DataCollectionRule", "ApiVersion", "Transform", "Encoding"];
+
+/// Sends rows to a data collection rule's stream, with the endpoint's token or with
+/// [tokens of its own](Self::client_credentials).
+///
+/// ```no_run
+/// use audit_sinks::remote::{Endpoint, Sentinel};
+///
+/// let sink = Sentinel::new(Endpoint::new("https://ingest.example.com"))
+///     .rule("dcr-00000000000000000000000000000000")
+///     .stream("Custom-AgentAudit")
+///     .client_credentials("example.com", "the application's id", "client-secret")
+///     .open()?;
+/// # Ok::<(), audit_sinks::remote::SettingsError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Sentinel {
+    endpoint: Endpoint,
+    rule: Option<String>,
+    stream: Option<String>,
+    application: Option<Application>,
+    authority: Endpoint,
+    scope: String,
+}
+
+impl Sentinel {
+    /// The URL is the logs ingestion endpoint. One with a path names the rule and stream itself.
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self {
+            endpoint,
+            rule: None,
+            stream: None,
+            application: None,
+            authority: Endpoint::new("https://login.microsoftonline.com"),
+            scope: "https://monitor.azure.com/.default".to_owned(),
+        }
+    }
+
+    /// The data collection rule's immutable id, which starts with `dcr-`.
+    pub fn rule(self, id: impl Into<String>) -> Self {
+        Self { rule: Some(id.into()), ..self }
+    }
+
+    /// The stream that the rule declares, such as `Custom-AgentAudit`.
+    pub fn stream(self, name: impl Into<String>) -> Self {
+        Self { stream: Some(name.into()), ..self }
+    }
+
+    /// Signs in as a Microsoft Entra application, again before each token expires and after a
+    /// 401. The file is read each time, so it can be replaced.
+    pub fn client_credentials(
+        self,
+        tenant: impl Into<String>,
+        client_id: impl Into<String>,
+        secret_file: impl Into<PathBuf>,
+    ) -> Self {
+        let (tenant, client_id) = (tenant.into(), client_id.into());
+        let application = Application { tenant, client_id, secret_file: secret_file.into() };
+        Self { application: Some(application), ..self }
+    }
+
+    /// Where to sign in, for a sovereign cloud; `https://login.microsoftonline.com` unless set.
+    /// The endpoint's timeout and TLS settings apply to it too.
+    pub fn authority(self, url: impl Into<String>) -> Self {
+        Self { authority: Endpoint::new(url), ..self }
+    }
+
+    /// What tokens are for, in a sovereign cloud; `https://monitor.azure.com/.default` unless set.
+    pub fn scope(self, scope: impl Into<String>) -> Self {
+        Self { scope: scope.into(), ..self }
+    }
+
+    /// Checks the settings, and makes no connection yet.
+    pub fn open(self) -> Result<RemoteSink, SettingsError> {
+        let path = self.path()?;
+        if self.application.is_some() && self.endpoint.read_token()?.is_some() {
+            return Err(SettingsError::new("give a token or client credentials, not both"));
+        }
+        let authority = self.application.map(|application| {
+            Authority::new(&self.authority.url, application, self.scope, &self.endpoint)
+        });
+        batches::open(Ingestion { path, authority: authority.transpose()? }, self.endpoint)
+    }
+
+    fn path(&self) -> Result<String, SettingsError> {
+        let url = batches::url_of(&self.endpoint, "/")?;
+        match (url.uri().path(), &self.rule, &self.stream) {
+            ("/", Some(rule), Some(stream)) => {
+                let (rule, stream) = (segment(rule, "the rule")?, segment(stream, "the stream")?);
+                Ok(format!("/dataCollectionRules/{rule}/streams/{stream}?api-version=2023-01-01"))
+            }
+            ("/", ..) => Err(SettingsError::new(
+                "Sentinel needs a data collection rule's immutable id and a stream's name",
+            )),
+            (path, None, None) => Ok(path.to_owned()),
+            _ => {
+                Err(SettingsError::new("give a rule and a stream, or a URL with a path, not both"))
+            }
+        }
+    }
+}
+
+/// `text`, if it can be one segment of a path.
+fn segment<'a>(text: &'a str, what: &str) -> Result<&'a str, SettingsError> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
+    if text.starts_with(char::is_alphanumeric) && text.chars().all(is_allowed) {
+        return Ok(text);
+    }
+    Err(SettingsError::new(format_args!("{what} must be a name of letters, digits, -, _ and .")))
+}
+
+struct Ingestion {
+    path: String,
+    authority: Option<Authority>,
+}
+
+impl Protocol for Ingestion {
+    const NAME: &str = "Sentinel";
+    const CONTENT_TYPE: &str = "application/json";
+
+    fn default_path(&self) -> String {
+        self.path.clone()
+    }
+
+    fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
+        row::write(record, form, out)
+    }
+
+    fn authorise(
+        &self,
+        token: Option<&str>,
+        _: &[u8],
+        headers: &mut HeaderMap,
+    ) -> Result<(), Obstacle> {
+        let own = self.authority.as_ref().map(Authority::token).transpose()?;
+        let token = own.as_deref().map(String::as_str).or(token);
+        token.map_or(Ok(()), |token| authorization(headers, "Bearer", token))
+    }
+
+    fn judge(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
+        match (reply.status().as_u16(), &self.authority) {
+            (401, Some(authority)) if authority.note_refused(sent) => {
+                let why = format!("its token is being renewed, because {}", said(reply));
+                return Obstacle::new(ObstacleKind::Unavailable, why).into();
+            }
+            (400, _) if blames_settings(reply) == Some(true) => {
+                return Obstacle::new(ObstacleKind::Settings, said(reply)).into();
+            }
+            (200..300, Some(authority)) => authority.note_accepted(),
+            _ => {}
+        }
+        by_status(reply).unwrap_or(Verdict::Itemised(Delivery::taken(count)))
+    }
+}
+
+/// Otherwise a mistyped stream would have every entry refused, one by one.
+fn blames_settings(reply: &Reply) -> Option<bool> {
+    let json = Json::parse(str::from_utf8(reply.body()).ok()?).ok()?;
+    let code = json.view().get("error")?.get("code")?.as_str()?;
+    Some(SETTINGS_WORDS.iter().any(|word| code.contains(word)))
+}

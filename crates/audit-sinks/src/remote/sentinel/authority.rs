@@ -1,0 +1,161 @@
+//! Tokens by OAuth 2.0's client credentials grant (RFC 6749, 4.4).
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use audit_core::Printable;
+use audit_core::json::{Json, JsonView};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use zeroize::Zeroizing;
+
+use super::segment;
+use crate::delivery::{Obstacle, ObstacleKind, cut};
+use crate::http::{Client, HeaderMap, HeaderValue, Url};
+use crate::remote::batches::client_for;
+use crate::remote::endpoint::read_secret;
+use crate::remote::protocol::{Reply, retry_after};
+use crate::remote::{Endpoint, SettingsError};
+
+const SECRET_FILE: &str = "the client secret file";
+/// A token is renewed this long before it expires, or half way through a shorter life.
+const MARGIN: Duration = Duration::from_secs(300);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
+const UNSTATED_LIFE_SECONDS: u32 = 600;
+
+#[derive(Clone)]
+pub(super) struct Application {
+    pub(super) tenant: String,
+    pub(super) client_id: String,
+    pub(super) secret_file: PathBuf,
+}
+
+/// The secret may have been given in place of any of the three.
+impl fmt::Debug for Application {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Application").finish_non_exhaustive()
+    }
+}
+
+pub(super) struct Authority {
+    client: Client,
+    url: Url,
+    application: Application,
+    scope: String,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    token: Option<Token>,
+    /// A token was refused, and none accepted since.
+    is_doubted: bool,
+}
+
+struct Token {
+    text: Zeroizing<String>,
+    renew_at: Instant,
+    expires_at: Instant,
+}
+
+impl Authority {
+    pub(super) fn new(
+        base: &str,
+        application: Application,
+        scope: String,
+        endpoint: &Endpoint,
+    ) -> Result<Self, SettingsError> {
+        let (base, tenant) = (base.trim(), segment(&application.tenant, "the tenant")?);
+        let url = Url::parse(&format!("{}/{tenant}/oauth2/v2.0/token", base.trim_end_matches('/')))
+            .map_err(|why| SettingsError::new(format_args!("the authority {why}")))?;
+        if application.client_id.trim().is_empty() {
+            return Err(SettingsError::new("the client id is empty"));
+        }
+        read_secret(&application.secret_file, SECRET_FILE)?;
+        let client = client_for(url.clone(), endpoint)?;
+        Ok(Self { client, url, application, scope, state: Mutex::default() })
+    }
+
+    /// A token that has not expired. Threads wait for one renewal and share it.
+    pub(super) fn token(&self) -> Result<Zeroizing<String>, Obstacle> {
+        let mut state = self.state();
+        if let Some(token) = state.token.as_ref().filter(|token| Instant::now() < token.renew_at) {
+            return Ok(token.text.clone());
+        }
+        let token = self.sign_in().or_else(|obstacle| {
+            let now = Instant::now();
+            let old = state.token.take().filter(|token| now < token.expires_at).ok_or(obstacle)?;
+            Ok::<_, Obstacle>(Token {
+                renew_at: old.expires_at.min(now + PAUSE_AFTER_FAILURE),
+                ..old
+            })
+        })?;
+        Ok(state.token.insert(token).text.clone())
+    }
+
+    /// Forgets the token in `sent`, and says whether another is worth trying at once.
+    pub(super) fn note_refused(&self, sent: &HeaderMap) -> bool {
+        let sent = sent.get("authorization").map_or(&[][..], HeaderValue::as_bytes);
+        let mut state = self.state();
+        match state.token.take_if(|token| sent.ends_with(token.text.as_bytes())) {
+            Some(_) => !std::mem::replace(&mut state.is_doubted, true),
+            // Another request met the same refusal first.
+            None => true,
+        }
+    }
+
+    pub(super) fn note_accepted(&self) {
+        self.state().is_doubted = false;
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn sign_in(&self) -> Result<Token, Obstacle> {
+        let secret = read_secret(&self.application.secret_file, SECRET_FILE)
+            .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
+        let [id, encoded, scope] = [self.application.client_id.trim(), &secret, &self.scope]
+            .map(|text| Zeroizing::new(utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()));
+        let form = Zeroizing::new(format!(
+            "grant_type=client_credentials&client_id={}&client_secret={}&scope={}",
+            *id, *encoded, *scope
+        ));
+        let mut headers = HeaderMap::new();
+        let content_type = HeaderValue::from_static("application/x-www-form-urlencoded");
+        headers.insert("content-type", content_type);
+        let asked_at = Instant::now();
+        let reply = self.client.post(headers, form.as_bytes()).map_err(Obstacle::from);
+        reply.and_then(|reply| token_in(&reply, asked_at)).map_err(|obstacle| {
+            // The authority may quote the form.
+            let why = obstacle.to_string().replace(&*encoded, "[hidden]");
+            let why = why.replace(&*secret, "[hidden]");
+            let why = cut(&why, 400);
+            let message = format!("cannot sign in at {}: {}", self.url, Printable::new(&why));
+            Obstacle::new(obstacle.kind(), message).with_retry_after(obstacle.retry_after())
+        })
+    }
+}
+
+fn token_in(reply: &Reply, asked_at: Instant) -> Result<Token, Obstacle> {
+    let json = str::from_utf8(reply.body()).ok().and_then(|text| Json::parse(text).ok());
+    let member = |name| json.as_ref()?.view().get(name);
+    let text = |name| member(name).and_then(JsonView::as_str).filter(|text| !text.is_empty());
+    let status = reply.status();
+    if let Some(token) = text("access_token").filter(|_| status.is_success()) {
+        let seconds = member("expires_in").and_then(|n| n.text().trim_matches('"').parse().ok());
+        let life = Duration::from_secs(seconds.unwrap_or(UNSTATED_LIFE_SECONDS).into());
+        let expires_at = asked_at + life;
+        let renew_at = expires_at - MARGIN.min(life / 2);
+        return Ok(Token { text: token.into_owned().into(), renew_at, expires_at });
+    }
+    let kind = match status.as_u16() {
+        400 | 401 | 403 | 407 => ObstacleKind::Credentials,
+        408 | 429 | 500.. => ObstacleKind::Unavailable,
+        _ => ObstacleKind::Settings,
+    };
+    let why = text("error_description").or_else(|| text("error")).unwrap_or("no token".into());
+    let obstacle = Obstacle::new(kind, format_args!("it answered {status}: {why}"));
+    Err(obstacle.with_retry_after(retry_after(reply)))
+}
