@@ -159,3 +159,30 @@ fn token_in(reply: &Reply, asked_at: Instant) -> Result<Token, Obstacle> {
     let obstacle = Obstacle::new(kind, format_args!("it answered {status}: {why}"));
     Err(obstacle.with_retry_after(retry_after(reply)))
 }
+
+#[cfg(test)]
+#[allow(clippy::unwrap_used, reason = "the helpers are test code too")]
+mod tests {
+    use super::*;
+
+    /// Its secret's file is gone, so signing in fails before any connection is made.
+    fn unable_to_renew(life_left: Duration) -> Authority {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "secret").unwrap();
+        let (tenant, client_id) = ("tenant".to_owned(), "client".to_owned());
+        let application = Application { tenant, client_id, secret_file: file.path().into() };
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let it = Authority::new(&url, application, String::new(), &Endpoint::new(&url)).unwrap();
+        let (text, now) = ("old".to_owned().into(), Instant::now());
+        it.state().token = Some(Token { text, renew_at: now, expires_at: now + life_left });
+        it
+    }
+
+    #[test]
+    fn a_token_outlives_a_failed_renewal_until_it_expires() {
+        assert_eq!(*unable_to_renew(MARGIN).token().unwrap(), "old");
+        let obstacle = unable_to_renew(Duration::ZERO).token().unwrap_err();
+        assert_eq!(obstacle.kind(), ObstacleKind::Credentials);
+    }
+}
