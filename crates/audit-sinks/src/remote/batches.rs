@@ -155,10 +155,17 @@ impl<P: Protocol> Batches<P> {
         let mut headers = self.headers.clone();
         self.protocol.authorise(token.as_deref().map(String::as_str), body, &mut headers)?;
         let compressed = self.endpoint.gzip.then(|| gzip(body));
-        let reply = self.client.post(headers.clone(), compressed.as_deref().unwrap_or(body));
+        let sent = compressed.as_deref().unwrap_or(body);
+        let mut reply = self.client.post(headers.clone(), sent);
         // Some servers hang up on a body that is too large, before their 413 can be read.
         if let Err(HttpError::Interrupted(_)) = reply {
             self.shrink_below(body.len());
+            // One record cannot be split, so the server is asked before it gets the body.
+            if count == 1 && body.len() > LEAST_BYTES {
+                let mut asking = headers.clone();
+                asking.insert("expect", HeaderValue::from_static("100-continue"));
+                reply = self.client.post(asking, sent);
+            }
         }
         let clean = |text: &str| self.without_secrets(text, &headers, token.as_deref());
         Ok(match self.protocol.judge(&reply?, count, &headers) {
@@ -178,8 +185,9 @@ impl<P: Protocol> Batches<P> {
         let credentials = values.filter_map(|value| value.to_str().ok()?.rsplit(' ').next());
         let query = self.url.uri().query().unwrap_or_default();
         let parameters = query.split('&').filter_map(|pair| pair.rsplit('=').next());
-        let secrets =
-            credentials.chain(token.map(String::as_str)).chain(parameters.filter(|v| v.len() > 10));
+        let password = token.and_then(|token| Some(token.split_once(':')?.1));
+        let tokens = token.map(String::as_str).into_iter().chain(password);
+        let secrets = credentials.chain(tokens).chain(parameters.filter(|v| v.len() > 10));
         let text = secrets
             .filter(|secret| !secret.is_empty())
             .fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"));
@@ -198,7 +206,7 @@ impl<P: Protocol> Destination for Batches<P> {
         let mut buffer = Vec::new();
         let encode = |record: &_| self.encode(*record, Form::Whole, &mut buffer);
         let items = Vec::from_iter(records.iter().map(encode));
-        self.send_all(&items, &buffer, usize::MAX)
+        self.send_all(&items, &buffer, P::MAX_RECORDS)
     }
 
     fn label(&self) -> String {

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "_post")]
 mod batches;
+#[cfg(feature = "elastic")]
+mod elastic;
 mod endpoint;
 #[cfg(feature = "otlp")]
 mod otlp;
@@ -10,14 +12,24 @@ mod protocol;
 #[cfg(feature = "sentinel")]
 mod sentinel;
 mod sink;
+#[cfg(feature = "splunk")]
+mod splunk;
+#[cfg(feature = "syslog")]
+mod syslog;
 #[cfg(feature = "webhook")]
 mod webhook;
 
+#[cfg(feature = "elastic")]
+pub use elastic::Elastic;
 pub use endpoint::{Endpoint, SettingsError};
 #[cfg(feature = "otlp")]
 pub use otlp::Otlp;
 #[cfg(feature = "sentinel")]
 pub use sentinel::Sentinel;
 pub use sink::RemoteSink;
+#[cfg(feature = "splunk")]
+pub use splunk::Splunk;
+#[cfg(feature = "syslog")]
+pub use syslog::Syslog;
 #[cfg(feature = "webhook")]
 pub use webhook::Webhook;

@@ -13,6 +13,7 @@ pub(super) trait Protocol: Send + Sync + 'static {
     const CONTENT_TYPE: &str;
     /// The largest request that receivers take unless they are set up otherwise.
     const MAX_BYTES: usize = 1_000_000;
+    const MAX_RECORDS: usize = usize::MAX;
 
     /// The path and query for a URL that has none.
     fn default_path(&self) -> String;
@@ -74,6 +75,10 @@ pub(super) fn by_status(reply: &Reply) -> Option<Verdict> {
             let message =
                 format!("it answered {status}; a redirect is not followed, so give the final URL");
             (ObstacleKind::Settings, message)
+        }
+        // From a proxy, or from a port that wants TLS. Every record would be refused in turn.
+        400 if is_html(reply) || said.contains("HTTP request to an HTTPS server") => {
+            (ObstacleKind::Settings, format!("check the URL and its scheme; {said}"))
         }
         400 | 422 => return Some(Verdict::Invalid(said)),
         413 => return Some(Verdict::TooLarge(said)),

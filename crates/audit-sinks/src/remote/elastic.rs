@@ -1,0 +1,194 @@
+//! The `_bulk` API of Elasticsearch and OpenSearch.
+
+mod document;
+
+use std::io::Write;
+
+use audit_core::Hash;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
+use serde_json::Value;
+use zeroize::Zeroizing;
+
+use super::protocol::{Protocol, Reply, Verdict, authorization, by_status, retry_after, said};
+use super::{Endpoint, RemoteSink, SettingsError, batches};
+use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
+use crate::http::HeaderMap;
+
+/// Errors that come as an item's 400 although no record is at fault.
+const INDEX_FAULTS: [&str; 5] = [
+    "index_closed_exception",
+    "invalid_index_name_exception",
+    "maximum shards open",
+    "no write index is defined",
+    "pipeline with id",
+];
+
+/// Opens a sink for Elasticsearch or OpenSearch. A record that is sent twice is stored once.
+///
+/// The endpoint's token is an encoded API key, or `user:password`, or a whole `Authorization`
+/// value that starts with `ApiKey `, `Basic ` or `Bearer `.
+///
+/// ```no_run
+/// use audit_sinks::remote::{Elastic, Endpoint};
+///
+/// let endpoint = Endpoint::new("https://es.example.com:9200").token_file("api.key");
+/// let sink = Elastic::new(endpoint).index("logs-agents-default").open()?;
+/// # Ok::<(), audit_sinks::remote::SettingsError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Elastic {
+    endpoint: Endpoint,
+    index: String,
+}
+
+impl Elastic {
+    /// A URL with no path gets `/_bulk`.
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self { endpoint, index: "agent-audit".to_owned() }
+    }
+
+    /// The index, alias or data stream; `agent-audit` unless set.
+    pub fn index(self, index: impl Into<String>) -> Self {
+        Self { index: index.into(), ..self }
+    }
+
+    /// Checks the settings, without connecting.
+    pub fn open(self) -> Result<RemoteSink, SettingsError> {
+        let Self { endpoint, index } = self;
+        let is_forbidden =
+            |c: char| c.is_uppercase() || c.is_control() || r#"\/*?"<>| ,#:"#.contains(c);
+        if matches!(index.as_str(), "" | "." | "..")
+            || index.len() > 255
+            || index.starts_with(['-', '_', '+'])
+            || index.contains(is_forbidden)
+        {
+            return Err(SettingsError::new(
+                "the index must have 1 to 255 bytes, start with none of -_+, and hold no \
+                 capital, space or any of \\/*?\"<>|,#:",
+            ));
+        }
+        batches::open(Bulk { index }, endpoint)
+    }
+}
+
+struct Bulk {
+    /// It has nothing that JSON escapes.
+    index: String,
+}
+
+#[derive(Deserialize)]
+struct Receipt {
+    errors: Option<bool>,
+    #[serde(default)]
+    items: Vec<Item>,
+}
+
+#[derive(Deserialize)]
+struct Item {
+    #[serde(alias = "index")]
+    create: Outcome,
+}
+
+#[derive(Deserialize)]
+struct Outcome {
+    status: u16,
+    #[serde(default)]
+    error: Value,
+}
+
+impl Protocol for Bulk {
+    const NAME: &str = "Elasticsearch";
+    const CONTENT_TYPE: &str = "application/x-ndjson";
+    /// The reply has an item for each, and must stay within its cap when they are all errors.
+    const MAX_RECORDS: usize = 2000;
+
+    fn default_path(&self) -> String {
+        "/_bulk".to_owned()
+    }
+
+    fn target(&self) -> String {
+        self.index.clone()
+    }
+
+    fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
+        let id = match record {
+            // Its id is the caller's, so it may be too long, or another event's.
+            Record::Event(event) => Hash::of(event.to_json().as_bytes()).to_string(),
+            _ => record.key(),
+        };
+        // Writing to memory cannot fail.
+        let _ = writeln!(out, r#"{{"create":{{"_index":"{}","_id":"{id}"}}}}"#, self.index);
+        document::write(record, form, out);
+        out.push(b'\n');
+        false
+    }
+
+    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
+        items.iter().for_each(|item| body.extend_from_slice(item));
+    }
+
+    fn authorise(
+        &self,
+        token: Option<&str>,
+        _body: &[u8],
+        headers: &mut HeaderMap,
+    ) -> Result<(), Obstacle> {
+        let Some(token) = token else { return Ok(()) };
+        match token.split_once(' ') {
+            Some((scheme @ ("ApiKey" | "Basic" | "Bearer"), rest)) => {
+                authorization(headers, scheme, rest)
+            }
+            _ if token.contains(':') => {
+                authorization(headers, "Basic", &Zeroizing::new(BASE64_STANDARD.encode(token)))
+            }
+            _ => authorization(headers, "ApiKey", token),
+        }
+    }
+
+    fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+        by_status(reply).unwrap_or_else(|| match serde_json::from_slice(reply.body()) {
+            Ok(Receipt { items, .. }) if items.len() == count => {
+                Verdict::Itemised(itemise(&items, reply))
+            }
+            // A `filter_path` in the URL may leave the items out.
+            Ok(Receipt { errors: Some(false), items }) if items.is_empty() => {
+                Verdict::Itemised(Delivery::taken(count))
+            }
+            _ => {
+                let message = format!("its reply is not a receipt from _bulk: {}", said(reply));
+                Obstacle::new(ObstacleKind::Settings, message).into()
+            }
+        })
+    }
+}
+
+/// Stops at the first item that must go again. Those after it go again too, and get a 409.
+fn itemise(items: &[Item], reply: &Reply) -> Delivery {
+    let mut all = Delivery::default();
+    for Item { create: Outcome { status, error } } in items {
+        if matches!(status, 200..300 | 409) {
+            all = all.then(Delivery::taken(1));
+            continue;
+        }
+        let part = |name| error.get(name).unwrap_or(error).as_str().unwrap_or_default();
+        let (sort, reason) = (part("type"), part("reason"));
+        let why = format!("it answered {status} for a record: {sort}: {reason}");
+        // The reason for a parsing error quotes the record, which must not be able to block the rest.
+        let is_index_fault =
+            !sort.contains("parsing") && INDEX_FAULTS.iter().any(|fault| why.contains(fault));
+        let kind = match status {
+            400 | 413 | 422 if !is_index_fault => {
+                all = all.then_refused(1, 1, why);
+                continue;
+            }
+            403 if sort == "cluster_block_exception" => ObstacleKind::Unavailable,
+            401 | 403 => ObstacleKind::Credentials,
+            408 | 429 | 500.. => ObstacleKind::Unavailable,
+            _ => ObstacleKind::Settings,
+        };
+        return all.then_stopped(Obstacle::new(kind, why).with_retry_after(retry_after(reply)));
+    }
+    all
+}
