@@ -6,6 +6,15 @@
 //! | `stdout` (default) | `StdoutAuditSink` | One entry a line, to standard output or any writer |
 //! | `otel` | `OTelLogsBackend`, `OTLPGovernanceSink` | OpenTelemetry log records, to your provider or by OTLP over HTTP |
 //! | `otel-grpc` | The same | By OTLP over gRPC too |
+//! | `splunk` | `remote::Splunk` | To Splunk's HTTP Event Collector |
+//! | `elastic` | `remote::Elastic` | To the `_bulk` API of Elasticsearch or OpenSearch |
+//! | `sentinel` | `remote::Sentinel` | To Microsoft Sentinel, through the Logs Ingestion API |
+//! | `otlp` | `remote::Otlp` | OpenTelemetry log records over HTTP, with a receipt for each batch |
+//! | `syslog` | `remote::Syslog` | RFC 5424 over TCP or TLS, in JSON or CEF |
+//! | `webhook` | `remote::Webhook` | Batches of CloudEvents, optionally signed |
+//!
+//! The feature `formats` writes a record as CEF or OCSF, and `delivery` has the trait for a
+//! destination that a log can be forwarded to.
 //!
 //! To write a sink of your own, implement [`audit_core::AuditSink`]; you do not need this crate.
 
@@ -13,7 +22,9 @@
 pub mod delivery;
 #[cfg(feature = "file")]
 mod file;
-#[cfg(feature = "_http")]
+#[cfg(feature = "formats")]
+pub mod formats;
+#[cfg(feature = "_tls")]
 #[cfg_attr(not(feature = "otel"), allow(dead_code, unused_imports, reason = "no sink uses it"))]
 mod http;
 #[cfg(any(feature = "otel", feature = "otlp"))]
