@@ -3,9 +3,12 @@
 mod crashes;
 mod damage;
 mod explain;
+mod forward;
 mod outside;
 mod proofs;
 mod query;
+mod receiver;
 mod record;
+mod siem_formats;
 mod support;
 mod toolkit;

@@ -62,6 +62,22 @@ pub fn read_checkpoint(path: &Path) -> Result<UnverifiedCheckpoint> {
     UnverifiedCheckpoint::parse(read(path, 1 << 20)?).map_err(|error| bad(path, error))
 }
 
+/// `Name: value` on each line. No line is quoted, as it may hold a credential.
+pub fn read_headers(path: &Path) -> Result<Vec<(String, String)>> {
+    const LIMIT: usize = 64 << 10;
+    let bytes = read(path, LIMIT)?;
+    if bytes.len() > LIMIT {
+        return Err(bad(path, "it is past the limit of 64 KiB"));
+    }
+    let text = decode_text(&bytes).map_err(|error| bad(path, error))?;
+    let lines = text.lines().map(str::trim).zip(1..);
+    let header = |(line, number): (&str, u32)| match line.split_once(':') {
+        Some((name, value)) => Ok((name.trim().to_owned(), value.trim().to_owned())),
+        None => Err(bad(path, format_args!("line {number} is not `Name: value`"))),
+    };
+    lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).map(header).collect()
+}
+
 /// Takes the key itself, or the name of a file that holds it. An error never repeats the
 /// argument, in case it is the secret.
 pub fn verifier_key(argument: &str) -> Result<VerifierKey> {

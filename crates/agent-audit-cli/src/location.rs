@@ -41,10 +41,7 @@ impl Location {
 
     /// For reading. The secret is used if it is there.
     pub fn reader(&self, pin: &Pin) -> Result<AuditLogBuilder> {
-        let mut builder = self.without_secret()?;
-        if let Some(key) = &pin.verifier_key {
-            builder = builder.verifier_key(files::verifier_key(key)?);
-        }
+        let builder = pin.hold(self.without_secret()?)?;
         // A variable may be set for every user of a machine, and an auditor has no such file.
         Ok(match self.key.named() {
             Some(path) if self.key.key_file.is_some() || self.has_secret() => {
@@ -103,6 +100,13 @@ impl Location {
             .directory(&self.log)
             .on_notice(|notice| terminal::note(notice))
             .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
+    }
+}
+
+impl Pin {
+    pub fn hold(&self, builder: AuditLogBuilder) -> Result<AuditLogBuilder> {
+        let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
+        Ok(key.into_iter().fold(builder, AuditLogBuilder::verifier_key))
     }
 }
 

@@ -1,11 +1,13 @@
 //! The `agent-audit` command: arguments in, text out.
 
 mod commands;
+mod destination;
 mod explanation;
 mod failure;
 mod files;
 mod filters;
 mod location;
+mod signals;
 mod table;
 mod terminal;
 

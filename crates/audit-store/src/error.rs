@@ -45,7 +45,7 @@ pub enum ErrorKind {
     /// A sync failed, so the disk may have dropped what it was given. The handle refuses all
     /// further writes; open the log again.
     SyncFailed,
-    /// An attached sink failed. The log itself holds the entries.
+    /// An attached sink or a forwarder's destination failed. The log itself holds the entries.
     Sink,
 }
 

@@ -31,6 +31,8 @@ pub enum NoticeKind {
     Background,
     /// An attached sink failed.
     SinkFailed,
+    /// A forwarder met an obstacle or a refusal, or has news of its cursor.
+    Forwarding,
 }
 
 impl Notice {

@@ -3,6 +3,7 @@
 
 use std::fmt::Debug;
 use std::io::{self, Write};
+use std::path::Path;
 
 use audit_core::Hash;
 
@@ -37,6 +38,11 @@ pub trait Backend {
 
     /// Makes room for a log if there is none, but does not start one.
     fn appender(&self) -> Result<Box<dyn Appender>>;
+
+    /// The log's own folder, where its readers may keep files.
+    fn folder(&self) -> Option<&Path> {
+        None
+    }
 
     /// Returns once no writer is in the middle of starting the log.
     fn await_creation(&self) {}

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod explain;
 mod export;
+mod forward;
 mod import;
 mod init;
 mod prove;
@@ -29,6 +30,7 @@ pub enum Command {
     Checkpoint(checkpoint::Checkpoint),
     Repair(repair::Repair),
     Import(import::Import),
+    Forward(Box<forward::Forward>),
 }
 
 impl Command {
@@ -45,6 +47,7 @@ impl Command {
             Self::Checkpoint(command) => command.run(),
             Self::Repair(command) => command.run(),
             Self::Import(command) => command.run(),
+            Self::Forward(command) => command.run(),
         }
     }
 }

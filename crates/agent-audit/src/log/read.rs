@@ -129,6 +129,10 @@ impl AuditLog {
         audit_store::Observer::progress(&*self.0.listeners, done, total);
     }
 
+    pub(crate) fn tell(&self, kind: crate::NoticeKind, message: impl std::fmt::Display) {
+        self.0.listeners.tell(kind, message);
+    }
+
     fn sign_if_able(&self) -> Result<Option<Checkpoint>> {
         match self.writer().and_then(|writer| writer.checkpoint()) {
             Err(e) if matches!(e.kind(), ErrorKind::NotWritable | ErrorKind::SyncFailed) => {

@@ -6,6 +6,7 @@ mod bom;
 mod bom_sources;
 mod export;
 mod export_verify;
+mod forward;
 mod governance;
 mod input;
 mod log;

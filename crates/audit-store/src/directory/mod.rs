@@ -137,6 +137,10 @@ impl Backend for DirectoryStore {
         Ok(Box::new(appender::DirectoryAppender::new(self.clone())))
     }
 
+    fn folder(&self) -> Option<&Path> {
+        Some(&self.root)
+    }
+
     fn await_creation(&self) {
         if let Ok(folder) = File::open(&self.root) {
             let _ = folder.lock_shared();

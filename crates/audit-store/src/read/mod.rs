@@ -99,6 +99,11 @@ impl Reader {
         self.store.location()
     }
 
+    /// The log's folder, if it is kept in one.
+    pub fn folder(&self) -> Option<&std::path::Path> {
+        self.store.folder()
+    }
+
     /// The log's checkpoint. Its signature is checked; the entries are not read.
     pub fn checkpoint(&self) -> Result<Checkpoint> {
         let heading = self.heading()?;

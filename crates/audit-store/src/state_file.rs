@@ -1,0 +1,108 @@
+//! Durable files for what a reader must remember about a log, such as how far it has forwarded.
+
+use std::fs::{File, OpenOptions, TryLockError};
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use crate::directory::disk::{self, AppendFile, failed};
+use crate::{Error, Result, read_small_file};
+
+/// A small file that one holder at a time replaces whole.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct StateFile {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl StateFile {
+    /// `None` if another holds it. The system lets go when a process dies.
+    pub fn hold(path: &Path) -> Result<Option<Self>> {
+        // Two names for one file must meet at one lock, and a link must not be replaced.
+        let path =
+            path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or(path.into());
+        disk::create_folders(disk::folder_of(&path))?;
+        let lock_path = disk::with_suffix(&path, ".lock");
+        let lock = match disk::create_private(&lock_path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                OpenOptions::new().append(true).open(&lock_path)
+            }
+            made => made,
+        };
+        let lock = lock.map_err(failed("write to", &lock_path))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Some(Self { path, _lock: lock })),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(Error::io("lock", &lock_path, error)),
+        }
+    }
+
+    pub fn read(&self) -> Result<Option<Vec<u8>>> {
+        read_small_file(&self.path)
+    }
+
+    pub fn replace(&self, bytes: &[u8]) -> Result<()> {
+        disk::replace(&self.path, bytes)
+    }
+
+    /// A list beside it, under the same lock.
+    pub fn list(&self, suffix: &str) -> ListFile {
+        ListFile(disk::with_suffix(&self.path, suffix))
+    }
+}
+
+/// Lines that are added durably. One that a crash cut short does not count.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub struct ListFile(PathBuf);
+
+impl ListFile {
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn lines(&self) -> Result<impl Iterator<Item = Result<Vec<u8>>> + use<>> {
+        let mut file = match File::open(&self.0) {
+            Err(error) if disk::is_absent(&error) => None,
+            file => Some(BufReader::new(file.map_err(failed("read", &self.0))?)),
+        };
+        let path = self.0.clone();
+        Ok(std::iter::from_fn(move || {
+            let mut line = Vec::new();
+            match file.as_mut()?.read_until(b'\n', &mut line) {
+                Ok(_) => line.ends_with(b"\n").then_some(Ok(line)),
+                Err(error) => file.take().map(|_| Err(Error::io("read", &path, error))),
+            }
+        }))
+    }
+
+    /// Adds `lines`, each of which ends in LF.
+    pub fn append(&self, lines: &[u8]) -> Result<()> {
+        if lines.is_empty() {
+            return Ok(());
+        }
+        if !self.0.exists() {
+            return disk::write_new(&self.0, lines);
+        }
+        let mut file = AppendFile::open(self.0.clone())?;
+        let length = file.stamp()?.length;
+        let mut whole = length;
+        while whole > 0 && file.byte_at(whole - 1)? != b'\n' {
+            whole -= 1;
+        }
+        if whole < length {
+            file.truncate(whole)?;
+        }
+        file.write(lines)?;
+        file.sync()
+    }
+
+    pub fn clear(&self) -> Result<()> {
+        if self.0.exists() { disk::remove(&self.0) } else { Ok(()) }
+    }
+
+    /// Takes the place of `other` in one step.
+    pub fn supersede(self, other: &Self) -> Result<()> {
+        if self.0.exists() { disk::rename(&self.0, &other.0) } else { other.clear() }
+    }
+}
