@@ -106,7 +106,7 @@ impl Delivery {
     }
 
     /// Rewrites every message, which may quote a server.
-    #[cfg(feature = "_remote")]
+    #[cfg(feature = "_post")]
     pub(crate) fn reworded(mut self, reword: impl Fn(&str) -> String) -> Self {
         let reasons = self.refusals.iter_mut().map(|refusal| &mut refusal.reason);
         let message = self.obstacle.iter_mut().map(|obstacle| &mut obstacle.message);

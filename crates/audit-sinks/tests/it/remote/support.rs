@@ -125,8 +125,10 @@ pub struct Server {
     state: Arc<State>,
 }
 
+type Script = dyn Fn(&Request, usize) -> Reply + Send + Sync;
+
 struct State {
-    script: Box<dyn Fn(&Request, usize) -> Reply + Send + Sync>,
+    script: Box<Script>,
     requests: Mutex<Vec<Request>>,
     connections: Mutex<Vec<TcpStream>>,
     is_stopped: AtomicBool,

@@ -57,7 +57,10 @@ impl Isolated {
 impl Tenzir {
     fn start(pipeline: &str, address: SocketAddr) -> Self {
         let home = tempfile::tempdir().unwrap();
-        let mut child = Command::new(package_folder("tenzir").join("bundled/bin/tenzir"))
+        let mut child = Command::new("/bin/bash")
+            // The engine acts on the name that it is called by.
+            .args(["-c", r#"exec -a tenzir "$0" "$1""#])
+            .arg(package_folder("tenzir").join("bundled/libexec/tenzir-engine"))
             .arg(format!("{pipeline} | write_ndjson"))
             .env_clear()
             .env("HOME", home.path())

@@ -1,0 +1,146 @@
+use std::process::{Command, Stdio};
+
+use audit_core::{AuditEntry, Field};
+use audit_sinks::delivery::ObstacleKind::{Credentials, Settings, Unavailable};
+use audit_sinks::delivery::{Delivery, Destination, Record};
+use audit_sinks::remote::{Elastic, Endpoint, RemoteSink};
+use serde_json::{Value, json};
+
+use super::support::{
+    AWKWARD, Peer, Reply, Samples, Server, free_address, package_folder, records, wait_for,
+};
+use crate::support::{entries, entry, event};
+
+fn open(url: &str) -> RemoteSink {
+    Elastic::new(Endpoint::new(url)).open().unwrap()
+}
+
+fn accepting() -> Server {
+    Server::answering([Reply::new(200, r#"{"errors":false}"#)])
+}
+
+/// Offers a record for each status, error type and reason.
+fn answered(items: &[(u16, &str, &str)]) -> Delivery {
+    let item = |(status, sort, reason): &(u16, &str, &str)| json!({"create": {"status": status, "error": {"type": sort, "reason": reason}}});
+    let body = json!({"errors": true, "items": Vec::from_iter(items.iter().map(item))});
+    let server = Server::answering([Reply::new(200, body.to_string())]);
+    open(&server.url).deliver(&records(&entries(0..items.len() as u64)))
+}
+
+#[test]
+fn each_record_is_an_action_and_a_flat_document() {
+    let (server, samples) = (accepting(), Samples::new());
+    assert_eq!(open(&server.url).deliver(&samples.records()), Delivery::taken(3));
+    let request = &server.requests()[0];
+    assert_eq!(request.path, "/_bulk");
+    assert_eq!(request.header("content-type"), Some("application/x-ndjson"));
+    assert!(request.body.ends_with(b"\n"));
+    let parse = |line| serde_json::from_str::<Value>(line).unwrap();
+    let text = request.text();
+    let (lines, hash) = (Vec::from_iter(text.lines().map(parse)), samples.entry.entry_hash());
+    assert_eq!(lines.len(), 6);
+    assert_eq!(lines[0], json!({"create": {"_index": "agent-audit", "_id": hash}}));
+    assert_eq!((&lines[1]["entry_hash"], &lines[1]["sequence"]), (&json!(hash), &json!(7)));
+    assert_eq!(lines[3]["reason"], AWKWARD);
+    for (pair, record) in lines.chunks(2).zip(samples.records()) {
+        assert_eq!(pair[1]["message"], record.to_json());
+        assert_eq!(pair[1]["@timestamp"], json!(record.time()));
+        assert!(pair[1].as_object().unwrap().values().all(|it| it.is_string() || it.is_u64()));
+    }
+}
+
+#[test]
+fn the_form_of_the_token_chooses_the_scheme() {
+    for (token, expected) in [
+        ("a2V5", "ApiKey a2V5"),
+        ("me:pass word", "Basic bWU6cGFzcyB3b3Jk"),
+        ("Bearer a:b", "Bearer a:b"),
+        ("Basic bWU6", "Basic bWU6"),
+    ] {
+        let server = accepting();
+        let sink = Elastic::new(Endpoint::new(&server.url).token(token)).open().unwrap();
+        assert_eq!(sink.deliver(&records(&entries(0..1))), Delivery::taken(1));
+        assert_eq!(server.requests()[0].header("authorization"), Some(expected));
+    }
+}
+
+#[test]
+fn an_index_that_cannot_exist_is_refused() {
+    let server = accepting();
+    for index in ["", "Audit", "a\"b", "a\nb", "_all", "a*", &"a".repeat(256)] {
+        assert!(Elastic::new(Endpoint::new(&server.url)).index(index).open().is_err(), "{index}");
+    }
+}
+
+#[test]
+fn items_are_sorted_one_by_one() {
+    let quoting = (400, "document_parsing_exception", "value: 'index_closed_exception'");
+    let delivery = answered(&[(201, "", ""), quoting, (409, "", ""), (429, "", ""), (201, "", "")]);
+    assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (3, Unavailable));
+    let [refusal] = delivery.refusals() else { panic!("{delivery:?}") };
+    assert!(refusal.records() == (1..2) && refusal.reason().contains(quoting.1));
+
+    for (item, kind) in [
+        ((400, "index_closed_exception", "closed"), Settings),
+        ((400, "illegal_argument_exception", "no write index is defined for alias"), Settings),
+        ((404, "index_not_found_exception", ""), Settings),
+        ((403, "security_exception", ""), Credentials),
+        ((403, "cluster_block_exception", ""), Unavailable),
+        ((503, "unavailable_shards_exception", ""), Unavailable),
+    ] {
+        let delivery = answered(&[item]);
+        assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, kind));
+    }
+}
+
+#[test]
+fn a_reply_that_does_not_account_for_every_record_takes_none() {
+    let short = r#"{"errors":false,"items":[{"create":{"status":201}}]}"#;
+    for body in ["", "{}", r#"{"errors":true}"#, short] {
+        let server = Server::answering([Reply::new(200, body)]);
+        let delivery = open(&server.url).deliver(&records(&entries(0..2)));
+        assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, Settings));
+    }
+}
+
+#[test]
+#[ignore = "needs osmem-server, in AGENT_AUDIT_PYTHON"]
+fn osmem_stores_each_record_once_whatever_its_data() {
+    let address = free_address();
+    let osmem = Command::new(package_folder("osmem_server").join("bin/osmem-server"))
+        .args(["-addr", &address.to_string(), "-no-stdin-watch", "-no-ja"])
+        .stdout(Stdio::null())
+        .spawn();
+    let _osmem = Peer(osmem.unwrap());
+    wait_for(address);
+    let url = format!("http://{address}");
+    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
+    let call = |path: &str| {
+        let mut reply = agent.get(format!("{url}/agent-audit/{path}")).call().unwrap();
+        serde_json::from_slice::<Value>(&reply.body_mut().read_to_vec().unwrap()).unwrap()
+    };
+
+    let samples = Samples::new();
+    let namesake = samples.event.clone().with_action("another, with the same id");
+    let entries = [
+        entry(event().with("x", 1).field(Field::PolicyVersion, "2026-01-15"), 0),
+        entry(event().with("x", json!({"y": []})).field(Field::PolicyVersion, "v2"), 1),
+        entry(event().with("x", "y".repeat(50_000)), 2),
+    ];
+    let mut all = records(&entries);
+    all.extend(samples.records().into_iter().chain([Record::Event(&namesake)]));
+    for gzip in [false, true] {
+        let sink = Elastic::new(Endpoint::new(&url).gzip(gzip).max_bytes(20_000)).open().unwrap();
+        assert_eq!(sink.deliver(&all), Delivery::taken(7).with_shortened(1));
+    }
+    call("_refresh");
+    assert_eq!(call("_count")["count"], 7);
+    let stored = |record: Record<'_>| call(&format!("_doc/{}", record.key()))["_source"].take();
+    let entry = AuditEntry::from_json(stored(all[3])["message"].as_str().unwrap()).unwrap();
+    assert!(entry == samples.entry && entry.verify_hash());
+    assert_eq!(stored(all[2])["entry_hash"], json!(entries[2].entry_hash()));
+    assert_eq!(stored(all[5])["checkpoint"], samples.checkpoint.text());
+    let mapping = &call("_mapping")["agent-audit"]["mappings"]["properties"];
+    let types = ["@timestamp", "sequence", "policy_version"].map(|name| &mapping[name]["type"]);
+    assert_eq!(types, ["date", "long", "text"]);
+}
