@@ -60,7 +60,7 @@ pub(crate) fn write(record: Record<'_>, form: Form, out: &mut String) -> bool {
     line.pair(" duser=", facts.target, USUAL);
     line.pair(" request=", facts.resource, USUAL);
     line.pair(" reason=", facts.reason, USUAL);
-    line.pair(" rawEvent=", &record.to_json(), if is_checkpoint { usize::MAX } else { LONG });
+    line.raw_event(&record.to_json(), if is_checkpoint { usize::MAX } else { LONG });
     line.is_cut
 }
 
@@ -76,23 +76,25 @@ impl Line<'_> {
         let _infallible = write!(self.out, "{text}");
     }
 
+    /// Tenzir takes an escaped backslash at the end of a field to escape the pipe after it.
     fn header(&mut self, text: &str, most: usize) {
-        self.value(&spell_out(text, |_, c| is_unprintable(c)), most, b'|');
+        self.value(&spell_out(text, *b"\\\\", is_unprintable), most, b'|');
         self.out.push('|');
     }
 
+    /// CEF allows quotes and pipes here. But to Tenzir a quote opens a string, which swallows the
+    /// later keys, and a pipe spoils the line.
     fn pair(&mut self, opening: &str, text: &str, most: usize) {
-        if text.is_empty() {
-            return;
+        if !text.is_empty() {
+            self.out.push_str(opening);
+            self.value(&spell_out(text, *b"\"|", has_no_escape), most, b'=');
         }
-        self.out.push_str(opening);
-        // Some parsers take a leading quote to open a string, which would swallow later keys.
-        let text = spell_out(text, |at, c| match c {
-            '\n' | '\r' => false,
-            '"' | '\'' => at == 0,
-            _ => is_unprintable(c),
-        });
-        self.value(&text, most, b'=');
+    }
+
+    /// It keeps its quotes, so it must come last.
+    fn raw_event(&mut self, json: &str, most: usize) {
+        self.out.push_str(" rawEvent=");
+        self.value(&spell_out(json, *b"||", has_no_escape), most, b'=');
     }
 
     fn value(&mut self, text: &str, most: usize, delimiter: u8) {
@@ -102,14 +104,21 @@ impl Line<'_> {
     }
 }
 
-/// Writes as `\u001b` what CEF has no escape for. Inside JSON, that is still the same value.
-fn spell_out(text: &str, is_unsafe: impl Fn(usize, char) -> bool) -> Cow<'_, str> {
-    if is_plain(text, [0; 2]) && !text.starts_with(|c| is_unsafe(0, c)) {
+fn has_no_escape(c: char) -> bool {
+    is_unprintable(c) && !matches!(c, '\n' | '\r')
+}
+
+/// Writes `signs` and unsafe characters as `\u001b`. Inside JSON, that is still the same value.
+fn spell_out(text: &str, signs: [u8; 2], is_unsafe: fn(char) -> bool) -> Cow<'_, str> {
+    if is_plain(text, signs) {
         return text.into();
     }
     let mut spelled = String::with_capacity(text.len());
-    for (at, c) in text.char_indices() {
-        if is_unsafe(at, c) { push_code(&mut spelled, c) } else { spelled.push(c) }
+    for c in text.chars() {
+        match is_unsafe(c) || signs.map(char::from).contains(&c) {
+            true => push_code(&mut spelled, c),
+            false => spelled.push(c),
+        }
     }
     spelled.into()
 }

@@ -2,10 +2,12 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use rustls::client::Resumption;
 use rustls::pki_types::ServerName;
 use rustls::{ClientConfig, ClientConnection, Stream};
 
@@ -34,7 +36,9 @@ impl Connector {
         }
         let name = ServerName::try_from(address.host.clone())
             .map_err(|_| SettingsError::new("no certificate can name the URL's host"))?;
-        let config = tls.client_config().map_err(SettingsError::new)?;
+        let mut config = tls.client_config().map_err(SettingsError::new)?;
+        // rsyslog with OpenSSL hands out tickets, and fails the handshake that presents one.
+        config.resumption = Resumption::disabled();
         Ok(Self { address, tls: Some((Arc::new(config), name)), timeout })
     }
 
@@ -132,7 +136,11 @@ impl Connection {
     /// A receiver never says anything, so all there is to read is its close.
     fn read_end(&mut self) -> io::Result<()> {
         let read = match &mut self.tls {
-            Some(tls) => Stream::new(tls, &mut self.socket).read(&mut [0]),
+            Some(tls) => {
+                // A debug build of rustls panics on a bad record that follows our close_notify.
+                let read = AssertUnwindSafe(|| Stream::new(tls, &mut self.socket).read(&mut [0]));
+                catch_unwind(read).unwrap_or_else(|_| Err(io::Error::other("it garbled its close")))
+            }
             None => self.socket.read(&mut [0]),
         };
         match read {
