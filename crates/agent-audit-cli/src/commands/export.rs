@@ -39,6 +39,10 @@ enum Format {
     Cloudevents,
     /// For spreadsheets; no cell can become a formula
     Csv,
+    /// For SIEMs: one OCSF 1.8.0 event a line
+    Ocsf,
+    /// For SIEMs: the Common Event Format, with long values cut
+    Cef,
 }
 
 impl Export {
@@ -53,6 +57,8 @@ impl Export {
             Format::Jsonl => ExportFormat::JsonLines,
             Format::Cloudevents => ExportFormat::CloudEvents,
             Format::Csv => ExportFormat::Csv,
+            Format::Ocsf => ExportFormat::Ocsf,
+            Format::Cef => ExportFormat::Cef,
         };
         if let Some(done) = Output::new().stream(|out| log.export_as(format, &query, out))? {
             terminal::end_progress();

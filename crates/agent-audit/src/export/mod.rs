@@ -6,6 +6,8 @@ mod verify;
 
 use std::io::{self, BufWriter, Write};
 
+use audit_sinks::delivery::Record;
+use audit_sinks::formats::{to_cef, to_ocsf};
 pub use verify::{is_export, verify_export};
 
 use crate::{AuditEntry, AuditLog, Error, ErrorKind, Query, Result, Snapshot};
@@ -30,6 +32,11 @@ pub enum ExportFormat {
     /// A table for spreadsheets, in UTF-8 with a byte-order mark. Text that could become a
     /// formula or steer a terminal is marked or escaped.
     Csv,
+    /// One OCSF 1.8.0 event a line, with the whole entry in `raw_data`.
+    Ocsf,
+    /// One line of the Common Event Format for each entry. A value that is too long for its key
+    /// is cut and marked; the hash never is.
+    Cef,
 }
 
 /// What an export wrote.
@@ -125,6 +132,8 @@ impl Export<'_> {
                 self.text(&csv::heading())?;
                 self.each("", |entry, _| Ok(csv::row(&entry)))?
             }
+            ExportFormat::Ocsf => self.each("", |it, _| Ok(to_ocsf(Record::Entry(&it)) + "\n"))?,
+            ExportFormat::Cef => self.each("", |it, _| Ok(to_cef(Record::Entry(&it)) + "\n"))?,
         };
         self.out.flush().map_err(cannot_write)?;
         Ok(Exported { entries, log_size: self.snapshot.size(), is_whole: self.snapshot.is_whole() })
