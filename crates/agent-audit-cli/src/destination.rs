@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use agent_audit::sinks::remote::{
-    Elastic, Endpoint, Otlp, RemoteSink, Sentinel, Splunk, Syslog, Webhook,
+    Collector, Elastic, Endpoint, Otlp, RemoteSink, Sentinel, Splunk, Syslog, Webhook,
 };
 use clap::{Args, ValueEnum};
 
@@ -26,6 +26,8 @@ enum Kind {
     Syslog,
     /// Batches of CloudEvents
     Webhook,
+    /// The log of an `agent-audit serve`
+    Collector,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -166,6 +168,7 @@ impl Target {
             Kind::Webhook => Webhook::new(endpoint)
                 .with(&it.signing_secret_file, Webhook::signing_secret_file)
                 .open(),
+            Kind::Collector => Collector::new(endpoint).open(),
         };
         opened.map_err(|error| Status::BadInput.because(error))
     }

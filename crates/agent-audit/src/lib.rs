@@ -25,7 +25,7 @@
 //! | `tokio` | `AsyncAuditLog` |
 //! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
 //! | `otel-grpc` | The same, with OTLP over gRPC too |
-//! | `otlp`, `splunk`, `elastic`, `sentinel`, `syslog`, `webhook` | That sink in `sinks::remote`, to attach or to [`forward`] to |
+//! | `otlp`, `splunk`, `elastic`, `sentinel`, `syslog`, `webhook`, `collector` | That sink in `sinks::remote`, to attach or to [`forward`] to |
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;

@@ -12,6 +12,7 @@
 //! | `otlp` | `remote::Otlp` | OpenTelemetry log records over HTTP, with a receipt for each batch |
 //! | `syslog` | `remote::Syslog` | RFC 5424 over TCP or TLS, in JSON or CEF |
 //! | `webhook` | `remote::Webhook` | Batches of CloudEvents, optionally signed |
+//! | `collector` | `remote::Collector`, `remote::CollectorClient` | To the log of an agent-audit collector |
 //!
 //! The feature `formats` writes a record as CEF or OCSF, and `delivery` has the trait for a
 //! destination that a log can be forwarded to.

@@ -27,6 +27,7 @@
 //!
 //! The feature `metrics` adds `AuditMetrics`, the `agt.audit.*` metrics through OpenTelemetry.
 
+mod audit_event;
 mod backend;
 mod event;
 mod lines;

@@ -61,6 +61,10 @@ impl Courier {
         (self.counts, self.never_gives_up) = (Forwarded::default(), never_gives_up);
     }
 
+    pub fn takes_checkpoints(&self) -> bool {
+        self.destination.takes_checkpoints()
+    }
+
     /// Tells `settle` of each step before the next attempt. False if it was stopped first.
     pub fn carry(
         &mut self,

@@ -56,8 +56,9 @@ const BATCH_BYTES: usize = 4 << 20;
 
 /// Sends one log to one destination, and holds that destination's cursor until it is dropped.
 ///
-/// It sends only what a signed checkpoint covers, and then that checkpoint. The cursor moves only
-/// past what the destination took or refused for good, so a crash repeats one batch at most.
+/// It sends only what a signed checkpoint covers, and then that checkpoint, if the destination
+/// [takes them](Destination::takes_checkpoints). The cursor moves only past what the destination
+/// took or refused for good, so a crash repeats one batch at most.
 pub struct Forwarder {
     log: AuditLog,
     cursor: Cursor,
@@ -167,7 +168,7 @@ impl Forwarder {
             let (batch, read) = next_batch(&mut entries, self.batch_size);
             let is_last = self.cursor.next() + batch.len() as u64 >= size;
             let mut records = Vec::from_iter(batch.iter().map(Record::Entry));
-            if is_last && self.cursor.is_owed(size) {
+            if is_last && self.cursor.is_owed(size) && self.courier.takes_checkpoints() {
                 records.push(Record::Checkpoint(&signed));
             }
             let (cursor, log) = (&mut self.cursor, &self.log);

@@ -70,6 +70,30 @@ impl Destination for Scripted {
     }
 }
 
+struct WithoutCheckpoints(Scripted);
+
+impl Destination for WithoutCheckpoints {
+    fn deliver(&self, records: &[Record<'_>]) -> Delivery {
+        self.0.deliver(records)
+    }
+
+    fn label(&self) -> String {
+        self.0.label()
+    }
+
+    fn takes_checkpoints(&self) -> bool {
+        false
+    }
+}
+
+#[test]
+fn a_destination_that_takes_no_checkpoints_is_offered_none() {
+    let (fixture, inner) = (Fixture::new(3), Scripted::willing());
+    let mut forwarder = fixture.log.forwarder(WithoutCheckpoints(inner.clone())).open().unwrap();
+    assert_eq!([(); 2].map(|()| forwarder.catch_up().unwrap().sent), [3, 0]);
+    assert_eq!((inner.sequences(), inner.checkpoints()), (vec![0, 1, 2], vec![]));
+}
+
 struct Fixture {
     folder: TempDir,
     log: AuditLog,

@@ -28,6 +28,11 @@ pub trait Destination: Send + Sync {
     fn identity(&self) -> String {
         self.label()
     }
+
+    /// Whether a forwarder should offer it signed checkpoints. By default, yes.
+    fn takes_checkpoints(&self) -> bool {
+        true
+    }
 }
 
 /// What one attempt achieved.

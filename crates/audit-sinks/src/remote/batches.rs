@@ -8,13 +8,13 @@ use audit_core::Printable;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::protocol::{Protocol, Verdict, set_secret};
+use super::protocol::{Protocol, Reply, Verdict, set_secret};
 use super::sink::Transport;
 use super::{Endpoint, RemoteSink, SettingsError};
 use crate::delivery::{Delivery, Destination, Form, Obstacle, ObstacleKind, Record, cut};
 use crate::http::{Client, HeaderMap, HeaderValue, HttpError, Url};
 
-const FRAME_BYTES: usize = 512;
+pub(super) const FRAME_BYTES: usize = 512;
 /// A stub fits in this, whatever needs escaping.
 const LEAST_BYTES: usize = 8 << 10;
 const MESSAGE_BYTES: usize = 400;
@@ -24,23 +24,7 @@ pub(super) fn open<P: Protocol>(
     protocol: P,
     endpoint: Endpoint,
 ) -> Result<RemoteSink, SettingsError> {
-    let url = url_of(&endpoint, &protocol.default_path())?;
-    let max_bytes = endpoint.max_bytes.unwrap_or(P::MAX_BYTES);
-    if max_bytes < LEAST_BYTES {
-        return Err(SettingsError::new("the largest request must be at least 8192 bytes"));
-    }
-    let mut headers = HeaderMap::new();
-    headers.insert("content-type", HeaderValue::from_static(P::CONTENT_TYPE));
-    if endpoint.gzip {
-        headers.insert("content-encoding", HeaderValue::from_static("gzip"));
-    }
-    endpoint.headers.iter().try_for_each(|(name, value)| set_secret(&mut headers, name, value))?;
-    endpoint.read_token()?;
-    let client = client_for(url.clone(), &endpoint)?;
-    let batch_bytes = AtomicUsize::new(max_bytes);
-    let settings = endpoint.clone();
-    let batches = Batches { protocol, client, url, endpoint, headers, max_bytes, batch_bytes };
-    Ok(RemoteSink::new(batches, &settings))
+    Ok(RemoteSink::new(Batches::new(protocol, endpoint.clone())?, &endpoint))
 }
 
 pub(super) fn url_of(endpoint: &Endpoint, default_path: &str) -> Result<Url, SettingsError> {
@@ -70,7 +54,7 @@ impl From<HttpError> for Obstacle {
     }
 }
 
-struct Batches<P> {
+pub(super) struct Batches<P> {
     protocol: P,
     client: Client,
     url: Url,
@@ -90,6 +74,27 @@ struct Item<'a> {
 }
 
 impl<P: Protocol> Batches<P> {
+    pub(super) fn new(protocol: P, endpoint: Endpoint) -> Result<Self, SettingsError> {
+        let url = url_of(&endpoint, &protocol.default_path())?;
+        let max_bytes = endpoint.max_bytes.unwrap_or(P::MAX_BYTES);
+        if max_bytes < LEAST_BYTES {
+            return Err(SettingsError::new("the largest request must be at least 8192 bytes"));
+        }
+        let mut headers = HeaderMap::new();
+        headers.insert("content-type", HeaderValue::from_static(P::CONTENT_TYPE));
+        if endpoint.gzip {
+            headers.insert("content-encoding", HeaderValue::from_static("gzip"));
+        }
+        endpoint
+            .headers
+            .iter()
+            .try_for_each(|(name, value)| set_secret(&mut headers, name, value))?;
+        endpoint.read_token()?;
+        let client = client_for(url.clone(), &endpoint)?;
+        let batch_bytes = AtomicUsize::new(max_bytes);
+        Ok(Self { protocol, client, url, endpoint, headers, max_bytes, batch_bytes })
+    }
+
     fn encode<'a>(&self, record: Record<'a>, form: Form, buffer: &mut Vec<u8>) -> Item<'a> {
         let start = buffer.len();
         let is_cut = self.protocol.encode(record, form, buffer);
@@ -119,7 +124,8 @@ impl<P: Protocol> Batches<P> {
         let mut body = Vec::with_capacity(items.iter().map(|item| item.bytes.len() + 1).sum());
         let parts = Vec::from_iter(items.iter().map(|item| &buffer[item.bytes.clone()]));
         self.protocol.frame(&parts, &mut body);
-        match (self.post(&body, items.len()).unwrap_or_else(Verdict::from), items) {
+        let judge = |reply: &_, sent: &_| self.protocol.judge(reply, items.len(), sent);
+        match (self.post(&body, items.len(), judge).unwrap_or_else(Verdict::from), items) {
             (Verdict::Itemised(delivery), _) => {
                 if delivery.obstacle().is_none() && delivery.settled() == 0 {
                     let why = "its reply does not say what became of the records";
@@ -149,7 +155,13 @@ impl<P: Protocol> Batches<P> {
         }
     }
 
-    fn post(&self, body: &[u8], count: usize) -> Result<Verdict, Obstacle> {
+    /// Makes one request of `count` records. `judge` gets the reply, and the request's headers.
+    pub(super) fn post(
+        &self,
+        body: &[u8],
+        count: usize,
+        judge: impl FnOnce(&Reply, &HeaderMap) -> Verdict,
+    ) -> Result<Verdict, Obstacle> {
         let token = self.endpoint.read_token();
         let token = token.map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
         let mut headers = self.headers.clone();
@@ -168,11 +180,15 @@ impl<P: Protocol> Batches<P> {
             }
         }
         let clean = |text: &str| self.without_secrets(text, &headers, token.as_deref());
-        Ok(match self.protocol.judge(&reply?, count, &headers) {
+        Ok(match judge(&reply?, &headers) {
             Verdict::Itemised(delivery) => Verdict::Itemised(delivery.reworded(clean)),
             Verdict::Invalid(why) => Verdict::Invalid(clean(&why)),
             Verdict::TooLarge(why) => Verdict::TooLarge(clean(&why)),
         })
+    }
+
+    pub(super) fn batch_bytes(&self) -> usize {
+        self.batch_bytes.load(Relaxed)
     }
 
     fn shrink_below(&self, bytes: usize) {
@@ -216,6 +232,10 @@ impl<P: Protocol> Destination for Batches<P> {
     /// The query is left out: a signature in it is renewed, and the destination stays the same.
     fn identity(&self) -> String {
         format!("{} {} {}", self.label(), self.url.uri().path(), self.protocol.target())
+    }
+
+    fn takes_checkpoints(&self) -> bool {
+        P::TAKES_CHECKPOINTS
     }
 }
 

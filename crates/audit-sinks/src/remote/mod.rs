@@ -2,6 +2,8 @@
 
 #[cfg(feature = "_post")]
 mod batches;
+#[cfg(feature = "collector")]
+mod collector;
 #[cfg(feature = "elastic")]
 mod elastic;
 mod endpoint;
@@ -19,6 +21,8 @@ mod syslog;
 #[cfg(feature = "webhook")]
 mod webhook;
 
+#[cfg(feature = "collector")]
+pub use collector::{Collector, CollectorClient, CollectorError, CollectorReceipt};
 #[cfg(feature = "elastic")]
 pub use elastic::Elastic;
 pub use endpoint::{Endpoint, SettingsError};

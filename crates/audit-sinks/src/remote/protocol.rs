@@ -14,6 +14,7 @@ pub(super) trait Protocol: Send + Sync + 'static {
     /// The largest request that receivers take unless they are set up otherwise.
     const MAX_BYTES: usize = 1_000_000;
     const MAX_RECORDS: usize = usize::MAX;
+    const TAKES_CHECKPOINTS: bool = true;
 
     /// The path and query for a URL that has none.
     fn default_path(&self) -> String;

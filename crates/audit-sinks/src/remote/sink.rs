@@ -80,6 +80,10 @@ impl Destination for RemoteSink {
     fn identity(&self) -> String {
         self.transport.identity()
     }
+
+    fn takes_checkpoints(&self) -> bool {
+        self.transport.takes_checkpoints()
+    }
 }
 
 impl AuditSink for RemoteSink {

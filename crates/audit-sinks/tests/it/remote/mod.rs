@@ -1,3 +1,5 @@
+#[cfg(feature = "collector")]
+mod collector;
 #[cfg(feature = "elastic")]
 mod elastic;
 #[cfg(feature = "_post")]

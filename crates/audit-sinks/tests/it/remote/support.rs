@@ -54,7 +54,7 @@ pub fn records(entries: &[AuditEntry]) -> Vec<Record<'_>> {
     entries.iter().map(Record::Entry).collect()
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Request {
     pub method: String,
     /// With the query.
@@ -103,6 +103,8 @@ pub enum Reply {
     Drop(Vec<u8>),
     /// Says nothing until the client gives up.
     Hang,
+    /// Depends on the request.
+    Made(fn(&Request) -> Reply),
 }
 
 impl Reply {
@@ -186,7 +188,11 @@ impl State {
             let before = requests.len();
             requests.push(request.clone());
             drop(requests);
-            match (self.script)(&request, before) {
+            let reply = match (self.script)(&request, before) {
+                Reply::Made(make) => make(&request),
+                reply => reply,
+            };
+            match reply {
                 Reply::Http { status, headers, body } => {
                     let length = body.len();
                     let head = format!("HTTP/1.1 {status} X\r\ncontent-length: {length}\r\n");
@@ -195,6 +201,7 @@ impl State {
                 }
                 Reply::Drop(bytes) => return stream.write_all(&bytes),
                 Reply::Hang => return io::copy(&mut reader, &mut io::sink()).map(drop),
+                Reply::Made(_) => unreachable!("it was just made"),
             }
         }
         Ok(())

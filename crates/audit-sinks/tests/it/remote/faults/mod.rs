@@ -15,33 +15,47 @@ use crate::support::entries;
 struct Sink {
     name: &'static str,
     try_open: fn(Endpoint) -> Result<RemoteSink, SettingsError>,
-    /// The status and body that say that everything was taken.
-    success: (u16, &'static str),
+    /// The reply that says that everything was taken.
+    success: fn(&Request) -> Reply,
 }
 
 const SINKS: &[Sink] = &[
+    #[cfg(feature = "collector")]
+    Sink {
+        name: "collector",
+        try_open: |it| remote::Collector::new(it).open(),
+        success: super::collector::receipts,
+    },
     #[cfg(feature = "elastic")]
     Sink {
         name: "elastic",
         try_open: |endpoint| remote::Elastic::new(endpoint).open(),
-        success: (200, r#"{"errors":false}"#),
+        success: |_| Reply::new(200, r#"{"errors":false}"#),
     },
     #[cfg(feature = "otlp")]
-    Sink { name: "otlp", try_open: |it| remote::Otlp::new(it).open(), success: (200, "") },
+    Sink {
+        name: "otlp",
+        try_open: |it| remote::Otlp::new(it).open(),
+        success: |_| Reply::new(200, ""),
+    },
     #[cfg(feature = "sentinel")]
     Sink {
         name: "sentinel",
         try_open: |it| remote::Sentinel::new(it).rule("dcr-1").stream("Custom-Audit").open(),
-        success: (204, ""),
+        success: |_| Reply::new(204, ""),
     },
     #[cfg(feature = "splunk")]
     Sink {
         name: "splunk",
         try_open: |endpoint| remote::Splunk::new(endpoint).open(),
-        success: (200, r#"{"text":"Success","code":0}"#),
+        success: |_| Reply::new(200, r#"{"text":"Success","code":0}"#),
     },
     #[cfg(feature = "webhook")]
-    Sink { name: "webhook", try_open: |it| remote::Webhook::new(it).open(), success: (202, "") },
+    Sink {
+        name: "webhook",
+        try_open: |it| remote::Webhook::new(it).open(),
+        success: |_| Reply::new(202, ""),
+    },
 ];
 
 /// A failing test's output ends with the name of the sink that failed.
@@ -59,7 +73,7 @@ impl Sink {
     }
 
     fn accept(self) -> Reply {
-        Reply::new(self.success.0, self.success.1)
+        Reply::Made(self.success)
     }
 }
 

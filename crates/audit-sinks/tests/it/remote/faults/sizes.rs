@@ -7,7 +7,7 @@ use audit_sinks::delivery::{Delivery, Destination, ObstacleKind};
 use audit_sinks::remote::Endpoint;
 
 use super::{carried, offer, sinks};
-use crate::remote::support::{Reply, Server, records};
+use crate::remote::support::{Reply, Request, Server, records};
 use crate::support::{entries, entry, event};
 
 const LIMIT: usize = 16 << 10;
@@ -75,8 +75,12 @@ fn a_413_is_heard_from_a_server_that_does_not_read_the_body() {
                 let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
                 let length: usize = length.unwrap().parse().unwrap();
                 if length <= LIMIT {
-                    std::io::Read::read_exact(&mut stream, &mut vec![0; length]).unwrap();
-                    let (status, body) = sink.success;
+                    let mut request = Request { body: vec![0; length], ..Request::default() };
+                    std::io::Read::read_exact(&mut stream, &mut request.body).unwrap();
+                    let Reply::Http { status, body, .. } = (sink.success)(&request) else {
+                        panic!("a success is HTTP")
+                    };
+                    let body = String::from_utf8(body).unwrap();
                     let head = format!("HTTP/1.1 {status} X\r\ncontent-length: {}", body.len());
                     return write!(stream.get_mut(), "{head}\r\n\r\n{body}").unwrap();
                 }
