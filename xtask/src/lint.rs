@@ -19,6 +19,7 @@ pub fn check(workspace: &Workspace) -> Result {
         rust(workspace),
         python(workspace, &ending(".py")),
         go(workspace, &ending(".go")),
+        typescript(workspace, &ending(".mts")),
         vec![run_on(&mut workspace.command("shellcheck", ""), &scripts)],
     ];
     require_none("some linters object", outcomes.into_iter().flatten().filter_map(Result::err))?;
@@ -64,6 +65,15 @@ fn go(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
         outcomes.push(run_on(workspace.command("go", "vet").envs(debian), &files));
     }
     outcomes
+}
+
+fn typescript(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
+    let from_npm =
+        |tool, words| workspace.command(workspace.path(".ci/node_modules/.bin").join(tool), words);
+    let tsc = "--noEmit --strict --module nodenext --target es2022 --types node \
+               --typeRoots .ci/node_modules/@types";
+    let biome = "ci --error-on-warnings --indent-style space";
+    vec![run_on(&mut from_npm("tsc", tsc), files), run_on(&mut from_npm("biome", biome), files)]
 }
 
 /// A tool from `.ci/requirements.txt`: the one beside the tests' Python, else the one on the path.
