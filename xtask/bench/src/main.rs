@@ -1,5 +1,6 @@
 //! Measures the product and its peers in one run. Use `cargo xtask bench [NAME…]`.
 
+mod collector;
 mod events;
 mod forward;
 mod harness;
@@ -12,8 +13,12 @@ use harness::{Bench, Result};
 
 type Benchmark = fn(&Bench) -> Result;
 
-const BENCHMARKS: &[(&str, Benchmark)] =
-    &[("forward", forward::run), ("import", import::run), ("processor", processor::run)];
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("collector", collector::run),
+    ("forward", forward::run),
+    ("import", import::run),
+    ("processor", processor::run),
+];
 
 fn main() -> ExitCode {
     let outcome = run(&std::env::args().skip(1).collect::<Vec<_>>());
