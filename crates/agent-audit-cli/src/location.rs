@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use agent_audit::{AuditLog, AuditLogBuilder, DirectoryStore, Error, ErrorKind};
+use agent_audit::{AuditLog, AuditLogBuilder, DirectoryStore, Error, ErrorKind, PostgresStore};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -11,7 +11,7 @@ use crate::terminal::{self, Unit};
 
 #[derive(Args)]
 pub struct Location {
-    /// The log's folder
+    /// The log's folder, or a postgres:// URL
     #[arg(value_name = "LOG")]
     pub log: PathBuf,
 
@@ -36,7 +36,10 @@ pub struct Pin {
 impl Location {
     /// For writing, and for making a missing log.
     pub fn builder(&self) -> Result<AuditLogBuilder> {
-        Ok(self.without_secret()?.key_file(self.key_path()))
+        let unnamed = "a log in PostgreSQL keeps its secret key in a file: name it with --key-file \
+                       or AGENT_AUDIT_KEY_FILE";
+        let builder = self.without_secret()?;
+        Ok(builder.key_file(self.key_path().ok_or_else(|| Status::BadInput.because(unnamed))?))
     }
 
     /// For reading. The secret is used if it is there.
@@ -85,19 +88,25 @@ impl Location {
     }
 
     pub fn has_secret(&self) -> bool {
-        std::fs::File::open(self.key_path()).is_ok()
+        self.key_path().is_some_and(|path| std::fs::File::open(path).is_ok())
     }
 
-    fn key_path(&self) -> PathBuf {
-        self.key.named().unwrap_or_else(|| DirectoryStore::new(&self.log).key_file())
+    fn key_path(&self) -> Option<PathBuf> {
+        let usual = || DirectoryStore::new(&self.log).key_file();
+        self.key.named().or_else(|| self.url().is_none().then(usual))
+    }
+
+    pub fn url(&self) -> Option<&str> {
+        self.log.to_str().filter(|text| text.contains("://"))
     }
 
     pub fn without_secret(&self) -> Result<AuditLogBuilder> {
-        if self.log.to_string_lossy().contains("://") {
-            return Err(Status::BadInput.because("LOG must be a folder, and this is a URL"));
-        }
-        Ok(AuditLog::builder()
-            .directory(&self.log)
+        let builder = match self.url() {
+            None => AuditLog::builder().directory(&self.log),
+            Some(url) if PostgresStore::is_url(url) => AuditLog::builder().store(PostgresStore::new(url)?),
+            Some(_) => return Err(Status::BadInput.because("LOG must be a folder or a postgres:// URL")),
+        };
+        Ok(builder
             .on_notice(|notice| terminal::note(notice))
             .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
     }

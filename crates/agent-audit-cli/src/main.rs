@@ -7,6 +7,7 @@ mod failure;
 mod files;
 mod filters;
 mod location;
+mod passwords;
 mod signals;
 mod table;
 mod terminal;
@@ -41,13 +42,24 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
-    let outcome = refuse_secrets().and_then(|()| Arguments::parse().command.run());
+    let outcome = refuse_secrets().and_then(|()| parse()?.command.run());
     terminal::end_progress();
     let status = outcome.unwrap_or_else(|failure| {
         terminal::error(&failure);
         failure.status()
     });
     ExitCode::from(Status::code(status))
+}
+
+fn parse() -> failure::Result<Arguments> {
+    Arguments::try_parse().map_err(|error| {
+        let message = error.to_string();
+        if passwords::hidden(message.clone()) == message {
+            error.exit();
+        }
+        let complaint = message.lines().next().unwrap_or_default();
+        Status::BadInput.because(complaint.trim_start_matches("error: "))
+    })
 }
 
 /// Before anything can quote an argument in a message, or make a file of that name.

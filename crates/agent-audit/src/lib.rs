@@ -26,6 +26,7 @@
 //! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
 //! | `otel-grpc` | The same, with OTLP over gRPC too |
 //! | `otlp`, `splunk`, `elastic`, `sentinel`, `syslog`, `webhook`, `collector` | That sink in `sinks::remote`, to attach or to [`forward`] to |
+//! | `postgres` | `PostgresStore` |
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;
@@ -47,6 +48,8 @@ pub use audit_merkle::{
     KeyError, Proof, ProofError, Side, SigningKey, Step, UnverifiedCheckpoint, VerifierKey,
 };
 pub use audit_sinks as sinks;
+#[cfg(feature = "postgres")]
+pub use audit_store::PostgresStore;
 pub use audit_store::{
     DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
     Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification, read_small_file,

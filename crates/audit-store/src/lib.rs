@@ -26,6 +26,8 @@ mod follow;
 mod index;
 mod memory;
 mod notice;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod problem;
 mod query;
 mod read;
@@ -41,6 +43,8 @@ pub use directory::DirectoryStore;
 pub use error::{Error, ErrorKind, Result};
 pub use memory::MemoryStore;
 pub use notice::{Notice, NoticeKind, Observer};
+#[cfg(feature = "postgres")]
+pub use postgres::PostgresStore;
 pub use problem::{Problem, ProblemKind};
 pub use query::{Matches, Query};
 pub use read::{Entries, Reader, Snapshot, Uncovered};

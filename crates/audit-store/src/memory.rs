@@ -2,8 +2,10 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Condvar, Mutex};
 use std::{fmt, io};
 
+use audit_core::AuditEntry;
+
 use crate::store::{
-    Appender, Backend, Blob, Chunk, Extent, Fill, Fragment, Lines, Place, Presence, Shelf,
+    Appender, Backend, Blob, Chunk, Extent, Fill, Fragment, Layout, Lines, Place, Presence, Shelf,
 };
 use crate::{Error, ErrorKind, Result, Store, lock, unpoisoned};
 
@@ -95,7 +97,7 @@ impl Extent for Prefix {
         let length = memchr::memchr(b'\n', &rest[last..]).map_or(rest.len(), |at| last + at + 1);
         buffer.clear();
         buffer.extend_from_slice(&rest[..length]);
-        Ok(Some(Chunk { start: from, next: from.advanced(length), length }))
+        Ok(Some(Chunk { start: from, next: from.advanced(length), length, layout: Layout::Bytes }))
     }
 
     fn end(&self) -> Place {
@@ -145,7 +147,7 @@ impl Appender for MemoryAppender {
         Ok(())
     }
 
-    fn append(&mut self, lines: &Lines) -> Result<Vec<Place>> {
+    fn append(&mut self, lines: &Lines, _: &[AuditEntry]) -> Result<Vec<Place>> {
         self.change(|log| {
             let start = Place::default().advanced(log.lines.len());
             log.lines.extend_from_slice(&lines.bytes);

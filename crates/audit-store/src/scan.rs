@@ -6,7 +6,7 @@ use std::thread;
 
 use audit_core::{AuditEntry, EntryError, Hash, MAX_INPUT_BYTES, StoredLine, Timestamp};
 
-use crate::store::{Chunk, Extent, Place};
+use crate::store::{Chunk, Extent, Layout, Place};
 use crate::{Problem, Result, Store, lock, unpoisoned};
 
 /// Small enough to stay in a core's cache between being read and being hashed.
@@ -189,7 +189,7 @@ pub(crate) fn parse<T>(
     let mut parsed = ParsedChunk {
         lines: Vec::with_capacity(chunk.length / 512 + 1),
         line_count: 0,
-        starts_part: chunk.start.offset == 0,
+        starts_part: chunk.start.offset == 0 && chunk.layout == Layout::Bytes,
         untidiness: Untidiness::default(),
     };
     if chunk.length == 0 {
@@ -203,7 +203,10 @@ pub(crate) fn parse<T>(
         let length = memchr::memchr(b'\n', rest).unwrap_or(rest.len());
         let (raw, taken) = (&rest[..length], rest.len().min(length + 1));
         let text = raw.strip_prefix(BYTE_ORDER_MARK).unwrap_or(raw).trim_ascii();
-        let end = place.advanced(taken);
+        let end = match chunk.layout {
+            Layout::Bytes => place.advanced(taken),
+            Layout::Rows => Place { part: place.part + 1, offset: 0 },
+        };
         parsed.line_count += 1;
         parsed.untidiness.padded |= text.is_empty() || text.len() != raw.len();
         if !text.is_empty() {

@@ -5,12 +5,12 @@ use std::fmt::Debug;
 use std::io::{self, Write};
 use std::path::Path;
 
-use audit_core::Hash;
+use audit_core::{AuditEntry, Hash};
 
-use crate::{Error, Problem, Result};
+use crate::{Error, Problem, Result, Verification};
 
-/// A place where a log is kept: a [`MemoryStore`](crate::MemoryStore) or a
-/// [`DirectoryStore`](crate::DirectoryStore).
+/// A place where a log is kept: a [`MemoryStore`](crate::MemoryStore), a
+/// [`DirectoryStore`](crate::DirectoryStore) or, with the feature `postgres`, a `PostgresStore`.
 ///
 /// The trait is sealed, because the guarantees rest on details that may change. To send entries
 /// somewhere else, write an [`AuditSink`](audit_core::AuditSink).
@@ -38,6 +38,11 @@ pub trait Backend {
 
     /// Makes room for a log if there is none, but does not start one.
     fn appender(&self) -> Result<Box<dyn Appender>>;
+
+    /// Checks whatever the store keeps of the entries besides their lines.
+    fn check_copies(&self, _report: &mut Verification) -> Result<()> {
+        Ok(())
+    }
 
     /// The log's own folder, where its readers may keep files.
     fn folder(&self) -> Option<&Path> {
@@ -76,7 +81,7 @@ impl Place {
 }
 
 pub trait Extent: Send {
-    /// Puts about `want` bytes of whole lines of one part at the start of `buffer`, beginning at
+    /// Puts about `want` bytes of whole lines at the start of `buffer`, beginning at
     /// `from` or at the first line after it. Only a part's last line may lack its LF.
     fn read(&mut self, from: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Option<Chunk>>;
 
@@ -94,6 +99,16 @@ pub struct Chunk {
     pub next: Place,
     /// How much of the buffer was filled. Zero stands for one line too long to be an entry.
     pub length: usize,
+    pub layout: Layout,
+}
+
+/// How the lines of a chunk get their places.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// They lie end to end in one part.
+    Bytes,
+    /// Each is a part of its own, and the parts have no gap.
+    Rows,
 }
 
 /// The writing side. Every other method is called between `lock` and `unlock`.
@@ -114,7 +129,7 @@ pub trait Appender: Send {
 
     /// Adds lines durably, and gives the place of each and then of their end. If it fails, it
     /// takes them out again as far as it can.
-    fn append(&mut self, lines: &Lines) -> Result<Vec<Place>>;
+    fn append(&mut self, lines: &Lines, entries: &[AuditEntry]) -> Result<Vec<Place>>;
 
     /// Replaces the checkpoint atomically and durably.
     fn put_checkpoint(&mut self, text: &str) -> Result<()>;

@@ -25,7 +25,7 @@ Examples:
   agent-audit forward audit --to syslog --url tls://logs.example.com --format cef
   agent-audit forward audit --to elastic --url https://es.example.com:9200 --resend-refused")]
 pub struct Forward {
-    /// The log's folder
+    /// The log's folder, or a postgres:// URL
     #[arg(value_name = "LOG")]
     log: PathBuf,
 
@@ -37,8 +37,8 @@ pub struct Forward {
     #[arg(long)]
     resend_refused: bool,
 
-    /// The cursor's file [default: one for each destination in LOG/cursors, or, if that cannot be
-    /// written, in ~/.local/state/agent-audit/cursors]
+    /// The cursor's file [default: one for each destination in LOG/cursors, or, for a URL or a
+    /// folder that cannot be written, in ~/.local/state/agent-audit/cursors]
     #[arg(long, value_name = "FILE")]
     cursor: Option<PathBuf>,
 

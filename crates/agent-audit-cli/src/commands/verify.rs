@@ -26,7 +26,7 @@ Examples:
   agent-audit verify export.json --verifier-key audit.pub --json
   agent-audit verify toolkit-audit.jsonl --secret-file hmac.secret")]
 pub struct Verify {
-    /// A log's folder, a JSON export, or a file, capture or export of the Agent Governance Toolkit
+    /// A log's folder or URL, a JSON export, or a file, capture or export of the Agent Governance Toolkit
     path: PathBuf,
 
     #[command(flatten)]
@@ -73,8 +73,8 @@ impl Verify {
 
     fn verify_log(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
         let location = Location { log: self.path.clone(), key: self.key.clone() };
-        // Someone who holds its key or checkpoint knows that this folder was a log.
-        let is_known = self.path.is_dir() && (kept.is_some() || self.pin.verifier_key.is_some());
+        // Someone who holds its key or checkpoint knows that there was a log here.
+        let is_known = (self.path.is_dir() || location.url().is_some()) && (kept.is_some() || self.pin.verifier_key.is_some());
         match location.reader(&self.pin)?.open_read_only() {
             Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
                 let mut verdict = Verification::default();

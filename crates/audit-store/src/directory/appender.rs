@@ -1,5 +1,7 @@
 //! Adds lines to a folder, and notices what others have done to it.
 
+use audit_core::AuditEntry;
+
 use super::disk::{self, AppendFile, Stamp};
 use super::lock::FolderLock;
 use super::segments::Segments;
@@ -186,7 +188,7 @@ impl Appender for DirectoryAppender {
         Ok(())
     }
 
-    fn append(&mut self, lines: &Lines) -> Result<Vec<Place>> {
+    fn append(&mut self, lines: &Lines, _: &[AuditEntry]) -> Result<Vec<Place>> {
         let unready = || Error::new(crate::ErrorKind::Io, "the log's last segment is not open");
         let mut last = self.last.take().ok_or_else(unready)?;
         let from = last.end;

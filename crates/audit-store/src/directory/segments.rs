@@ -5,7 +5,7 @@ use std::fs::File;
 use audit_core::MAX_INPUT_BYTES;
 
 use super::{DirectoryStore, ENTRIES, disk};
-use crate::store::{Chunk, Extent, Place};
+use crate::store::{Chunk, Extent, Layout, Place};
 use crate::{Error, Result};
 
 /// Room for the suffix and a line end around the largest entry.
@@ -64,7 +64,7 @@ impl Segments {
     }
 
     fn read_part(&mut self, start: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Chunk> {
-        let whole = |length| Ok(Chunk { start, next: start.advanced(length), length });
+        let whole = |length| Ok(Chunk { start, next: start.advanced(length), length, layout: Layout::Bytes });
         let mut passed = self.fill(start, want, buffer)?;
         if let Some(last) = memchr::memrchr(b'\n', &buffer[..passed]) {
             return whole(last + 1);
@@ -80,7 +80,7 @@ impl Segments {
             }
         }
         if passed > LONGEST_LINE {
-            return Ok(Chunk { start, next: start.advanced(passed), length: 0 });
+            return Ok(Chunk { start, next: start.advanced(passed), length: 0, layout: Layout::Bytes });
         }
         whole(self.fill(start, passed, buffer)?)
     }

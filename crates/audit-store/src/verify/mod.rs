@@ -20,13 +20,13 @@ use crate::{KeySource, Reader, Result};
 
 pub(crate) fn verify(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
     // A writer that takes back a failed or torn write, while we read, can make the tail look bad.
-    for _attempt in 0..2 {
-        match attempt(reader, kept)? {
-            (_, Tail::BadAndChanging) => {}
-            (report, Tail::Settled) => return Ok(report),
+    let (mut report, mut tail) = attempt(reader, kept)?;
+    for _retry in 0..2 {
+        if let Tail::BadAndChanging = tail {
+            (report, tail) = attempt(reader, kept)?;
         }
     }
-    Ok(attempt(reader, kept)?.0)
+    reader.store.check_copies(&mut report).map(|()| report)
 }
 
 enum Tail {

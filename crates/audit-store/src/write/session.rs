@@ -66,7 +66,7 @@ impl Session<'_> {
         if entries.is_empty() {
             return Ok(fates);
         }
-        let places = self.appender.append(self.lines).inspect_err(|error| {
+        let places = self.appender.append(self.lines, &entries).inspect_err(|error| {
             // This handle is about to stop for good, and earlier receipts deserve a checkpoint.
             if error.kind() == ErrorKind::SyncFailed {
                 let _ = self.checkpoint();

@@ -3,4 +3,6 @@
 
 mod directory;
 mod every_store;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod support;

@@ -52,3 +52,9 @@ macro_rules! tests {
 
 suite!(memory, crate::support::Memory);
 suite!(directory, crate::directory::Folder);
+#[cfg(feature = "postgres")]
+suite!(
+    #[ignore = "needs PostgreSQL"]
+    postgres,
+    crate::postgres::Database
+);

@@ -1,0 +1,225 @@
+//! One connection, whose calls block. A thread of ours serves the sockets, so a caller needs no
+//! runtime, and one that has a runtime meets no panic.
+
+use std::error::Error as _;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+use std::{fmt, io};
+
+use audit_core::Printable;
+use foldhash::HashMap;
+use tokio::runtime::{Builder, Runtime};
+use tokio::task::AbortHandle;
+use tokio_postgres::config::SslMode;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::ToSql;
+use tokio_postgres::{Client, Row, Statement};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::password;
+use super::settings::Settings;
+
+/// Longer than `lock_timeout`, so that the server's own complaint comes first.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
+const KEEPALIVE: Duration = Duration::from_secs(5);
+const SESSION: &str = "
+    SELECT set_config('synchronous_commit', 'on', false)
+     WHERE current_setting('synchronous_commit') <> 'remote_apply';
+    SET default_transaction_isolation = 'read committed';
+    SET lock_timeout = '45s';
+    SET statement_timeout = 0;
+    SET row_security = off;
+    SET client_min_messages = error";
+
+pub(super) type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
+
+pub(super) struct Connection {
+    pub client: Arc<Client>,
+    statements: HashMap<&'static str, Statement>,
+    runtime: &'static Runtime,
+    socket: AbortHandle,
+}
+
+#[derive(Debug)]
+pub(super) enum Fault {
+    Database(tokio_postgres::Error),
+    Silence,
+    /// The connection that held the writers' lock has gone.
+    LockLost,
+    Settings(String),
+    /// With what the user should know besides.
+    Noted(Box<Fault>, String),
+}
+
+impl Connection {
+    pub fn open(settings: &Settings) -> Result<Self, Fault> {
+        let mut outcome = Err(Fault::Silence);
+        for (host, port) in &settings.servers {
+            outcome = Self::to_server(settings, host, *port);
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        let connection = outcome?;
+        connection.run(&format!("{SESSION}; SET search_path = {}, pg_temp", quoted(&settings.schema)))?;
+        Ok(connection)
+    }
+
+    fn to_server(settings: &Settings, host: &str, port: u16) -> Result<Self, Fault> {
+        let (mut config, is_socket) = (settings.common.clone(), host.starts_with('/'));
+        config.host(host).port(port).keepalives_idle(KEEPALIVE).keepalives_interval(KEEPALIVE);
+        config.keepalives_retries(3).ssl_mode(if is_socket { SslMode::Disable } else { settings.tls.mode.demand() });
+        let (mut password, mut note) = (settings.password.clone(), None);
+        if let (None, Some(file)) = (&password, &settings.password_file) {
+            let (port, user, database) = (port.to_string(), config.get_user(), config.get_dbname());
+            let find = |host| password::look_up(file, [host, &port, database.unwrap_or(""), user.unwrap_or("")]);
+            let found = match find(host) {
+                Ok(None) if is_socket => find("localhost"),
+                found => found,
+            };
+            (password, note) = found.map_or_else(|why| (None, Some(why)), |found| (found, None));
+        }
+        password.map(|password| config.password(password.as_bytes()));
+        let tls = MakeRustlsConnect::new(settings.tls.config().map_err(Fault::Settings)?);
+        let runtime = runtime()?;
+        let limit = settings.connect_timeout;
+        let connecting = runtime.spawn(async move { tokio::time::timeout(limit, config.connect(tls)).await });
+        let connected = block_on(connecting).ok().and_then(Result::ok).ok_or(Fault::Silence)?;
+        let (client, socket) = connected.map_err(|error| match note {
+            Some(note) => Fault::Noted(Box::new(error.into()), note),
+            None => error.into(),
+        })?;
+        if !matches!(socket.parameter("server_encoding"), Some("UTF8" | "SQL_ASCII")) {
+            return Err(Fault::Settings("the database's encoding must be UTF8".to_owned()));
+        }
+        let socket = runtime.spawn(socket).abort_handle();
+        Ok(Self { client: client.into(), statements: HashMap::default(), runtime, socket })
+    }
+
+    /// Has the server end this session, and so free its lock, if this process stops answering.
+    pub fn expire_if_frozen(&self) -> Result<(), Fault> {
+        self.run(
+            "SET idle_session_timeout = '20s'; SET tcp_keepalives_idle = 5;
+             SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3",
+        )?;
+        let client = Arc::downgrade(&self.client);
+        self.runtime.spawn(async move {
+            loop {
+                tokio::time::sleep(KEEPALIVE).await;
+                let Some(client) = client.upgrade() else { return };
+                if client.batch_execute("").await.is_err() {
+                    return;
+                }
+            }
+        });
+        Ok(())
+    }
+
+    pub fn wait<T>(&self, reply: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T, Fault> {
+        let timed = {
+            let _timers = self.runtime.enter();
+            tokio::time::timeout(REPLY_TIMEOUT, reply)
+        };
+        let outcome = block_on(timed).inspect_err(|_| self.socket.abort());
+        Ok(outcome.map_err(|_| Fault::Silence)??)
+    }
+
+    pub fn run(&self, statements: &str) -> Result<(), Fault> {
+        self.wait(self.client.batch_execute(statements))
+    }
+
+    pub fn prepare(&mut self, sql: &'static str) -> Result<Statement, Fault> {
+        if !self.statements.contains_key(sql) {
+            self.statements.insert(sql, self.wait(self.client.prepare(sql))?);
+        }
+        Ok(self.statements[sql].clone())
+    }
+
+    pub fn query(&mut self, sql: &'static str, with: Parameters<'_>) -> Result<Vec<Row>, Fault> {
+        let statement = self.prepare(sql)?;
+        self.wait(self.client.query(&statement, with))
+    }
+
+    pub fn one(&mut self, sql: &'static str, with: Parameters<'_>) -> Result<Row, Fault> {
+        let statement = self.prepare(sql)?;
+        self.wait(self.client.query_one(&statement, with))
+    }
+
+    /// Closes the socket without waiting for what is outstanding.
+    pub fn sever(self) {
+        self.socket.abort();
+    }
+}
+
+pub(super) fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// Inside a caller's task, tokio would otherwise have the future yield to a scheduler that waits.
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    pollster::block_on(tokio::task::unconstrained(future))
+}
+
+fn runtime() -> Result<&'static Runtime, Fault> {
+    static RUNTIME: OnceLock<Runtime> = OnceLock::new();
+    if let Some(runtime) = RUNTIME.get() {
+        return Ok(runtime);
+    }
+    let made = Builder::new_multi_thread().worker_threads(1).thread_name("audit-postgres").enable_all().build();
+    let mut made = Some(made.map_err(|error| Fault::Settings(format!("cannot start a thread: {error}")))?);
+    let runtime = RUNTIME.get_or_init(|| made.take().expect("it is taken once"));
+    made.into_iter().for_each(Runtime::shutdown_background);
+    Ok(runtime)
+}
+
+impl Fault {
+    pub fn code(&self) -> Option<&SqlState> {
+        match self {
+            Self::Database(error) => error.code(),
+            Self::Noted(fault, _) => fault.code(),
+            _ => None,
+        }
+    }
+
+    /// Whether the connection is lost, and a new one may do better.
+    pub fn is_passing(&self) -> bool {
+        let error = match self {
+            Self::Database(error) => error,
+            Self::Noted(fault, _) => return fault.is_passing(),
+            other => return matches!(other, Self::Silence),
+        };
+        let io = error.source().and_then(|source| source.downcast_ref::<io::Error>());
+        match error.code().map(SqlState::code) {
+            Some(code) => code.starts_with("08") || code.starts_with("57P") || code == "53300",
+            // TLS reports an untrusted certificate as invalid data.
+            None => error.is_closed() || io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData),
+        }
+    }
+
+    pub fn is_missing_table(&self) -> bool {
+        self.code() == Some(&SqlState::UNDEFINED_TABLE)
+    }
+}
+
+impl From<tokio_postgres::Error> for Fault {
+    fn from(error: tokio_postgres::Error) -> Self {
+        Self::Database(error)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Database(error) => match (error.as_db_error(), error.source()) {
+                // Its details may quote a row.
+                (Some(refusal), _) => Printable::new(refusal.message()).fmt(f),
+                (None, Some(cause)) => write!(f, "{error}: {cause}"),
+                (None, None) => error.fmt(f),
+            },
+            Self::Silence => f.write_str("the server does not answer"),
+            Self::LockLost => f.write_str("the connection broke; try again"),
+            Self::Settings(why) => f.write_str(why),
+            Self::Noted(fault, note) => write!(f, "{fault}; {note}"),
+        }
+    }
+}
