@@ -5,6 +5,7 @@ mod damage;
 mod explain;
 mod forward;
 mod outside;
+mod postgres;
 mod proofs;
 mod query;
 mod receiver;

@@ -103,8 +103,12 @@ impl Location {
     pub fn without_secret(&self) -> Result<AuditLogBuilder> {
         let builder = match self.url() {
             None => AuditLog::builder().directory(&self.log),
-            Some(url) if PostgresStore::is_url(url) => AuditLog::builder().store(PostgresStore::new(url)?),
-            Some(_) => return Err(Status::BadInput.because("LOG must be a folder or a postgres:// URL")),
+            Some(url) if PostgresStore::is_url(url) => {
+                AuditLog::builder().store(PostgresStore::new(url)?)
+            }
+            Some(_) => {
+                return Err(Status::BadInput.because("LOG must be a folder or a postgres:// URL"));
+            }
         };
         Ok(builder
             .on_notice(|notice| terminal::note(notice))

@@ -10,5 +10,6 @@ pub fn hidden(message: String) -> String {
 }
 
 fn has_password(rest: &str) -> bool {
-    rest.contains("password=") || rest.rsplit_once('@').is_some_and(|(login, _)| login.contains(':'))
+    rest.contains("password=")
+        || rest.rsplit_once('@').is_some_and(|(login, _)| login.contains(':'))
 }

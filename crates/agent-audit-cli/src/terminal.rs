@@ -30,7 +30,8 @@ pub fn error(message: impl Display) {
 
 fn to_stderr(label: impl Display, message: &dyn Display) {
     // Messages quote file names and agents' text.
-    let line = format!("{label}{}\n", Printable::new(&crate::passwords::hidden(message.to_string())));
+    let line =
+        format!("{label}{}\n", Printable::new(&crate::passwords::hidden(message.to_string())));
     let write = || drop(io::stderr().write_all(line.as_bytes()));
     bar().as_ref().map_or_else(write, |bar| bar.suspend(write));
 }

@@ -5,6 +5,7 @@ mod events;
 mod forward;
 mod harness;
 mod import;
+mod postgres;
 mod processor;
 
 use std::process::ExitCode;
@@ -17,6 +18,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("collector", collector::run),
     ("forward", forward::run),
     ("import", import::run),
+    ("postgres", postgres::run),
     ("processor", processor::run),
 ];
 

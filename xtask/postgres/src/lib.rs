@@ -28,7 +28,15 @@ impl Server {
         let is_root = folder.path().metadata().expect("the folder").uid() == 0;
         let mut server = Self { folder, programs: programs(), is_root, port: 0 };
         server.give("");
-        succeed(server.program("initdb").args(["--no-sync", "-U", "owner", "-E", "UTF8", "--no-locale", "data"]));
+        succeed(server.program("initdb").args([
+            "--no-sync",
+            "-U",
+            "owner",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "data",
+        ]));
         let rules = "host all,replication owner 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n";
         server.write("data/pg_hba.conf", rules);
         // Another test may take the port between its being found and being used.
@@ -98,7 +106,9 @@ impl Server {
     /// Writes a private file of the server's. Its data is under `data/`.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         let path = self.folder.path().join(name);
-        fs::write(&path, content).and_then(|()| fs::set_permissions(&path, Permissions::from_mode(0o600))).expect(name);
+        fs::write(&path, content)
+            .and_then(|()| fs::set_permissions(&path, Permissions::from_mode(0o600)))
+            .expect(name);
         self.give(name);
     }
 
@@ -140,7 +150,8 @@ impl Drop for Server {
 
 fn programs() -> PathBuf {
     let output = Command::new("pg_config").arg("--bindir").output();
-    let output = output.expect("PostgreSQL is not installed; on Debian it is the package postgresql");
+    let output =
+        output.expect("PostgreSQL is not installed; on Debian it is the package postgresql");
     String::from_utf8_lossy(&output.stdout).trim().into()
 }
 

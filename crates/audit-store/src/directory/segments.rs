@@ -64,7 +64,9 @@ impl Segments {
     }
 
     fn read_part(&mut self, start: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Chunk> {
-        let whole = |length| Ok(Chunk { start, next: start.advanced(length), length, layout: Layout::Bytes });
+        let whole = |length| {
+            Ok(Chunk { start, next: start.advanced(length), length, layout: Layout::Bytes })
+        };
         let mut passed = self.fill(start, want, buffer)?;
         if let Some(last) = memchr::memrchr(b'\n', &buffer[..passed]) {
             return whole(last + 1);
@@ -80,7 +82,12 @@ impl Segments {
             }
         }
         if passed > LONGEST_LINE {
-            return Ok(Chunk { start, next: start.advanced(passed), length: 0, layout: Layout::Bytes });
+            return Ok(Chunk {
+                start,
+                next: start.advanced(passed),
+                length: 0,
+                layout: Layout::Bytes,
+            });
         }
         whole(self.fill(start, passed, buffer)?)
     }

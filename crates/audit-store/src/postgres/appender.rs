@@ -57,7 +57,14 @@ impl PostgresAppender {
     pub fn new(store: PostgresStore) -> Self {
         let name = Hash::of(format!("agent-audit {}", store.0.settings.schema).as_bytes());
         let lock_key = i64::from_be_bytes(name.as_bytes().as_chunks().0[0]);
-        Self { store, lock_key, connection: None, session: None, found: State::default(), left: None }
+        Self {
+            store,
+            lock_key,
+            connection: None,
+            session: None,
+            found: State::default(),
+            left: None,
+        }
     }
 
     fn take_lock(&mut self) -> Result<(), Fault> {
@@ -101,7 +108,10 @@ impl PostgresAppender {
     }
 
     /// After a failure the connection goes, and with it the lock and any open transaction.
-    fn attempt<T>(&mut self, work: impl FnOnce(&mut Connection) -> Result<T, Fault>) -> Result<T, Fault> {
+    fn attempt<T>(
+        &mut self,
+        work: impl FnOnce(&mut Connection) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
         let outcome = self.connection.as_mut().map_or(Err(Fault::LockLost), work);
         if outcome.is_err() {
             self.left = None;
@@ -149,7 +159,12 @@ impl PostgresAppender {
 impl State {
     fn read(row: &tokio_postgres::Row) -> Result<Self, Fault> {
         let (version, checkpoint) = (row.try_get(0)?, row.try_get(1)?);
-        Ok(Self { version, checkpoint, end: end_after(row.try_get(2)?), last_hash: row.try_get(3)? })
+        Ok(Self {
+            version,
+            checkpoint,
+            end: end_after(row.try_get(2)?),
+            last_hash: row.try_get(3)?,
+        })
     }
 }
 
@@ -181,8 +196,13 @@ impl Appender for PostgresAppender {
             if missing.try_get(0)? {
                 db.run(&format!("CREATE SCHEMA {schema}"))?;
             }
-            db.run(if missing.try_get(1)? { include_str!("schema.sql") } else { "DELETE FROM head" })?;
-            let sql = "INSERT INTO head (schema_version, verifier_key, checkpoint) VALUES ($1, $2, $3)";
+            db.run(if missing.try_get(1)? {
+                include_str!("schema.sql")
+            } else {
+                "DELETE FROM head"
+            })?;
+            let sql =
+                "INSERT INTO head (schema_version, verifier_key, checkpoint) VALUES ($1, $2, $3)";
             db.query(sql, &[&SCHEMA_VERSION, &verifier_key, &checkpoint])?;
             db.run("COMMIT")?;
             Self::state(db)
@@ -198,7 +218,10 @@ impl Appender for PostgresAppender {
         if self.found.end != size {
             // If the lock was lost, others have only gone on writing.
             self.write(Self::state)?;
-            let message = format!("the rows' sequences end at {}, and the entries' at {size}", self.found.end);
+            let message = format!(
+                "the rows' sequences end at {}, and the entries' at {size}",
+                self.found.end
+            );
             let problem = Problem::new(ProblemKind::Inconsistent, None, message);
             return Err(crate::store::refusal(&self.store.location(), problem));
         }
@@ -215,10 +238,13 @@ impl Appender for PostgresAppender {
         match self.copy(&rows) {
             Ok(()) => {}
             Err(lost) if lost.is_passing() => {
-                let settled = database.patiently(PATIENCE_TO_SETTLE, || self.settle(&rows, &before, &after));
+                let settled =
+                    database.patiently(PATIENCE_TO_SETTLE, || self.settle(&rows, &before, &after));
                 let message = match settled {
                     Ok(true) => None,
-                    Ok(false) => Some(format!("the connection to {log} broke ({lost}); nothing was recorded, so try again")),
+                    Ok(false) => Some(format!(
+                        "the connection to {log} broke ({lost}); nothing was recorded, so try again"
+                    )),
                     Err(fault) => Some(format!(
                         "cannot tell whether {log} took the entries ({fault}); sending them again \
                          with the same entry_id is safe"
@@ -252,7 +278,8 @@ impl Appender for PostgresAppender {
     fn unrecorded_fragments(&mut self) -> Result<Vec<Fragment>> {
         let sql = "SELECT name, octet_length(lines), sha256(lines) FROM set_aside WHERE NOT recorded ORDER BY name";
         let read = |row: &tokio_postgres::Row| {
-            let sha256 = Hash::from_bytes(row.try_get::<_, &[u8]>(2)?.try_into().unwrap_or_default());
+            let sha256 =
+                Hash::from_bytes(row.try_get::<_, &[u8]>(2)?.try_into().unwrap_or_default());
             Ok(Fragment { name: row.try_get(0)?, length: row.try_get::<_, i32>(1)? as u64, sha256 })
         };
         self.write(|db| db.query(sql, &[])?.iter().map(read).collect())

@@ -93,7 +93,8 @@ pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<
             };
             if let Some(complaint) = complaint {
                 let name = sequence.map_or("NULL".to_owned(), |number| number.to_string());
-                let message = format_args!("row {name} {complaint}, so plain SQL gives wrong answers");
+                let message =
+                    format_args!("row {name} {complaint}, so plain SQL gives wrong answers");
                 let sequence = sequence.and_then(|number| number.try_into().ok());
                 found.add_problem(Problem::new(ProblemKind::Inconsistent, sequence, message));
             }

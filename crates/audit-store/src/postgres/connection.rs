@@ -61,18 +61,25 @@ impl Connection {
             }
         }
         let connection = outcome?;
-        connection.run(&format!("{SESSION}; SET search_path = {}, pg_temp", quoted(&settings.schema)))?;
+        connection
+            .run(&format!("{SESSION}; SET search_path = {}, pg_temp", quoted(&settings.schema)))?;
         Ok(connection)
     }
 
     fn to_server(settings: &Settings, host: &str, port: u16) -> Result<Self, Fault> {
         let (mut config, is_socket) = (settings.common.clone(), host.starts_with('/'));
         config.host(host).port(port).keepalives_idle(KEEPALIVE).keepalives_interval(KEEPALIVE);
-        config.keepalives_retries(3).ssl_mode(if is_socket { SslMode::Disable } else { settings.tls.mode.demand() });
+        config.keepalives_retries(3).ssl_mode(if is_socket {
+            SslMode::Disable
+        } else {
+            settings.tls.mode.demand()
+        });
         let (mut password, mut note) = (settings.password.clone(), None);
         if let (None, Some(file)) = (&password, &settings.password_file) {
             let (port, user, database) = (port.to_string(), config.get_user(), config.get_dbname());
-            let find = |host| password::look_up(file, [host, &port, database.unwrap_or(""), user.unwrap_or("")]);
+            let find = |host| {
+                password::look_up(file, [host, &port, database.unwrap_or(""), user.unwrap_or("")])
+            };
             let found = match find(host) {
                 Ok(None) if is_socket => find("localhost"),
                 found => found,
@@ -83,7 +90,8 @@ impl Connection {
         let tls = MakeRustlsConnect::new(settings.tls.config().map_err(Fault::Settings)?);
         let runtime = runtime()?;
         let limit = settings.connect_timeout;
-        let connecting = runtime.spawn(async move { tokio::time::timeout(limit, config.connect(tls)).await });
+        let connecting =
+            runtime.spawn(async move { tokio::time::timeout(limit, config.connect(tls)).await });
         let connected = block_on(connecting).ok().and_then(Result::ok).ok_or(Fault::Silence)?;
         let (client, socket) = connected.map_err(|error| match note {
             Some(note) => Fault::Noted(Box::new(error.into()), note),
@@ -115,7 +123,10 @@ impl Connection {
         Ok(())
     }
 
-    pub fn wait<T>(&self, reply: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T, Fault> {
+    pub fn wait<T>(
+        &self,
+        reply: impl Future<Output = Result<T, tokio_postgres::Error>>,
+    ) -> Result<T, Fault> {
         let timed = {
             let _timers = self.runtime.enter();
             tokio::time::timeout(REPLY_TIMEOUT, reply)
@@ -165,8 +176,13 @@ fn runtime() -> Result<&'static Runtime, Fault> {
     if let Some(runtime) = RUNTIME.get() {
         return Ok(runtime);
     }
-    let made = Builder::new_multi_thread().worker_threads(1).thread_name("audit-postgres").enable_all().build();
-    let mut made = Some(made.map_err(|error| Fault::Settings(format!("cannot start a thread: {error}")))?);
+    let made = Builder::new_multi_thread()
+        .worker_threads(1)
+        .thread_name("audit-postgres")
+        .enable_all()
+        .build();
+    let mut made =
+        Some(made.map_err(|error| Fault::Settings(format!("cannot start a thread: {error}")))?);
     let runtime = RUNTIME.get_or_init(|| made.take().expect("it is taken once"));
     made.into_iter().for_each(Runtime::shutdown_background);
     Ok(runtime)
@@ -192,7 +208,9 @@ impl Fault {
         match error.code().map(SqlState::code) {
             Some(code) => code.starts_with("08") || code.starts_with("57P") || code == "53300",
             // TLS reports an untrusted certificate as invalid data.
-            None => error.is_closed() || io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData),
+            None => {
+                error.is_closed() || io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData)
+            }
         }
     }
 

@@ -41,7 +41,11 @@ impl Database {
         let (start, mut pause) = (Instant::now(), Duration::ZERO);
         loop {
             match attempt() {
-                Err(fault) if fault.is_passing() && self.was_reached.load(Relaxed) && start.elapsed() < patience => {
+                Err(fault)
+                    if fault.is_passing()
+                        && self.was_reached.load(Relaxed)
+                        && start.elapsed() < patience =>
+                {
                     thread::sleep(std::mem::replace(&mut pause, PAUSE));
                 }
                 outcome => return outcome,
@@ -50,7 +54,10 @@ impl Database {
     }
 
     /// Runs `work`, which must be safe to repeat, on a connection that holds no lock.
-    pub fn with<T>(&self, mut work: impl FnMut(&mut Connection) -> Result<T, Fault>) -> Result<T, Fault> {
+    pub fn with<T>(
+        &self,
+        mut work: impl FnMut(&mut Connection) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
         self.patiently(PATIENCE, || {
             let idle = lock(&self.idle).pop();
             let mut connection = idle.map_or_else(|| self.connect(), Ok)?;
@@ -67,9 +74,14 @@ impl Database {
     }
 
     /// `None` if a table that `work` needs does not exist.
-    pub fn read_if_made<T>(&self, work: impl FnMut(&mut Connection) -> Result<T, Fault>) -> Result<Option<T>> {
+    pub fn read_if_made<T>(
+        &self,
+        work: impl FnMut(&mut Connection) -> Result<T, Fault>,
+    ) -> Result<Option<T>> {
         let found = match self.with(work) {
-            Err(fault) if fault.is_missing_table() => self.with(|db| self.check_usage(db)).map(|()| None),
+            Err(fault) if fault.is_missing_table() => {
+                self.with(|db| self.check_usage(db)).map(|()| None)
+            }
             other => other.map(Some),
         };
         found.map_err(|fault| self.failed("read", fault))
@@ -84,7 +96,9 @@ impl Database {
     pub fn failed(&self, verb: &str, fault: Fault) -> Error {
         let context = format_args!("cannot {verb} {}", self.settings.location);
         let kind = match (&fault, fault.code()) {
-            (Fault::Settings(_), _) => return Error::caused_by(ErrorKind::InvalidInput, context, fault.to_string()),
+            (Fault::Settings(_), _) => {
+                return Error::caused_by(ErrorKind::InvalidInput, context, fault.to_string());
+            }
             (_, Some(&SqlState::INSUFFICIENT_PRIVILEGE | &SqlState::READ_ONLY_SQL_TRANSACTION)) => {
                 io::ErrorKind::PermissionDenied
             }

@@ -42,7 +42,10 @@ impl PostgresStore {
     pub fn new(url: &str) -> Result<Self> {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
         let settings = Settings::new(url, variable).map_err(|why| {
-            Error::new(ErrorKind::InvalidInput, format_args!("cannot use the database's URL: {why}"))
+            Error::new(
+                ErrorKind::InvalidInput,
+                format_args!("cannot use the database's URL: {why}"),
+            )
         })?;
         Ok(Self(Arc::new(Database::new(settings))))
     }
@@ -70,7 +73,8 @@ impl PostgresStore {
             return Ok(());
         }
         let log = self.location();
-        let message = format_args!("{log} has schema version {version}, which needs a newer release");
+        let message =
+            format_args!("{log} has schema version {version}, which needs a newer release");
         Err(Error::new(ErrorKind::NewerFormat, message))
     }
 
@@ -130,7 +134,6 @@ impl Backend for PostgresStore {
     fn check_copies(&self, report: &mut Verification) -> Result<()> {
         columns::check(self, report)
     }
-
 }
 
 impl fmt::Debug for PostgresStore {

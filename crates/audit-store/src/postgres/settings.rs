@@ -75,7 +75,9 @@ impl Settings {
             common: common(&get, servers.len())?,
             servers,
             // For libpq, zero is for ever.
-            connect_timeout: Duration::from_secs(if seconds == 0 { u32::MAX } else { seconds }.into()),
+            connect_timeout: Duration::from_secs(
+                if seconds == 0 { u32::MAX } else { seconds }.into(),
+            ),
             password: get("password").map(Zeroizing::new),
             password_file: file("passfile", ".pgpass"),
             tls: Tls {
@@ -114,9 +116,14 @@ fn common(get: &dyn Fn(&str) -> Option<String>, servers: usize) -> Result<Config
 
 fn servers(hosts: &str, ports: &str) -> Result<Vec<(String, u16)>, String> {
     let port = |text: &str| if text.is_empty() { Ok(5432) } else { text.parse() };
-    let ports: Vec<u16> = ports.split(',').map(port).collect::<Result<_, _>>().map_err(|_| "a port is not a number")?;
+    let ports: Vec<u16> = ports
+        .split(',')
+        .map(port)
+        .collect::<Result<_, _>>()
+        .map_err(|_| "a port is not a number")?;
     let usual = if Path::new(SOCKET_FOLDER).is_dir() { SOCKET_FOLDER } else { "/tmp" };
-    let hosts = Vec::from_iter(hosts.split(',').map(|host| if host.is_empty() { usual } else { host }));
+    let hosts =
+        Vec::from_iter(hosts.split(',').map(|host| if host.is_empty() { usual } else { host }));
     if ports.len() != 1 && ports.len() != hosts.len() {
         return Err("it must have one port, or one for each host".to_owned());
     }
@@ -150,7 +157,10 @@ mod tests {
 
         let settings = read("postgres:///db?host=/run/x&options=-c%20search_path%3DA,b").unwrap();
         assert_eq!(settings.servers, [("/run/x".to_owned(), 7)]);
-        assert_eq!((settings.password.unwrap().as_str(), &*settings.schema), ("from-variable", "a"));
+        assert_eq!(
+            (settings.password.unwrap().as_str(), &*settings.schema),
+            ("from-variable", "a")
+        );
     }
 
     #[test]
@@ -158,7 +168,10 @@ mod tests {
         for joint in ["", "@", "/", "?", "&", ":", "#", "%", "=", "?x=", "@x/", "&x=", ",", " "] {
             for start in ["12", "secret"] {
                 let password = format!("{start}{joint}secret");
-                for url in [format!("postgres://u:{password}@h/d"), format!("postgres://h/d?password={password}")] {
+                for url in [
+                    format!("postgres://u:{password}@h/d"),
+                    format!("postgres://h/d?password={password}"),
+                ] {
                     let shown = read(&url).map_or_else(|why| why, |settings| settings.location);
                     assert!(!shown.contains("secret"), "{url} gave {shown}");
                 }

@@ -36,11 +36,14 @@ fn to_io(fault: Fault) -> io::Error {
 impl Shelf for PostgresStore {
     fn list(&self) -> io::Result<Vec<String>> {
         let sql = "SELECT DISTINCT name FROM index_pieces WHERE name IS NOT NULL";
-        self.0.with(|db| db.query(sql, &[])?.iter().map(|row| Ok(row.try_get(0)?)).collect()).map_err(to_io)
+        self.0
+            .with(|db| db.query(sql, &[])?.iter().map(|row| Ok(row.try_get(0)?)).collect())
+            .map_err(to_io)
     }
 
     fn open(&self, name: &str, _pin: bool) -> io::Result<Box<dyn Blob>> {
-        let sql = "SELECT file, substring(content FOR $2) FROM index_pieces WHERE name = $1 LIMIT 1";
+        let sql =
+            "SELECT file, substring(content FOR $2) FROM index_pieces WHERE name = $1 LIMIT 1";
         let found = self.0.with(|db| {
             let Some(row) = db.query(sql, &[&name, &START_BYTES])?.pop() else { return Ok(None) };
             Ok(Some(File { database: self.0.clone(), id: row.try_get(0)?, start: row.try_get(1)? }))
@@ -110,14 +113,17 @@ struct File {
 impl Blob for File {
     fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
         let sql = "SELECT substring(content FROM $3 FOR $4) FROM index_pieces WHERE file = $1 AND piece = $2";
-        let known = usize::try_from(offset).ok().and_then(|at| self.start.get(at..)?.get(..buffer.len()));
+        let known =
+            usize::try_from(offset).ok().and_then(|at| self.start.get(at..)?.get(..buffer.len()));
         if let Some(known) = known {
             buffer.copy_from_slice(known);
             return Ok(());
         }
         while !buffer.is_empty() {
-            let piece = i32::try_from(offset / PIECE_BYTES as u64).or(Err(io::ErrorKind::InvalidData))?;
-            let (from, most) = ((offset % PIECE_BYTES as u64) as i32 + 1, buffer.len().min(PIECE_BYTES) as i32);
+            let piece =
+                i32::try_from(offset / PIECE_BYTES as u64).or(Err(io::ErrorKind::InvalidData))?;
+            let (from, most) =
+                ((offset % PIECE_BYTES as u64) as i32 + 1, buffer.len().min(PIECE_BYTES) as i32);
             let read = self.database.with(|db| {
                 let row = db.query(sql, &[&self.id, &piece, &from, &most])?.pop();
                 Ok(row.map(|row| row.try_get::<_, Vec<u8>>(0)).transpose()?)

@@ -10,7 +10,9 @@ use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
+};
 use tokio_postgres::config::SslMode;
 use x509_cert::Certificate;
 use x509_cert::der::oid::db::{rfc4519, rfc5280};
@@ -38,11 +40,19 @@ impl Mode {
             Some("require") if roots.is_none() => Self::Require,
             Some("require" | "verify-ca") => Self::VerifyCa,
             Some("verify-full") => Self::VerifyFull,
-            Some(_) => return Err("sslmode must be disable, allow, prefer, require, verify-ca or verify-full".into()),
+            Some(_) => {
+                return Err(
+                    "sslmode must be disable, allow, prefer, require, verify-ca or verify-full"
+                        .into(),
+                );
+            }
         };
         // Anyone can get a certificate from a public authority, for some name.
         if roots.map_or(mode == Self::VerifyCa, |it| is_system(it) && mode != Self::VerifyFull) {
-            return Err("the system's authorities need sslmode=verify-full; name others with sslrootcert".into());
+            return Err(
+                "the system's authorities need sslmode=verify-full; name others with sslrootcert"
+                    .into(),
+            );
         }
         Ok(mode)
     }
@@ -71,18 +81,24 @@ pub(super) struct Tls {
 impl Tls {
     /// Reads the files anew, as certificates are replaced under programs that run for long.
     pub fn config(&self) -> Result<ClientConfig, String> {
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but is far lighter to build"
+        )]
         let provider = Arc::new(crypto::ring::default_provider());
         let algorithms = provider.signature_verification_algorithms;
         let trust = (self.mode >= Mode::VerifyCa).then(|| self.trust(&provider)).transpose()?;
         let verifier = Verifier { trust, checks_name: self.mode == Mode::VerifyFull, algorithms };
-        let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+        let builder =
+            ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
         let builder = builder.map_err(|error| error.to_string())?.dangerous();
         let builder = builder.with_custom_certificate_verifier(Arc::new(verifier));
-        let Some(certificate) = self.certificate.as_ref().filter(|_| self.mode != Mode::Disable) else {
+        let Some(certificate) = self.certificate.as_ref().filter(|_| self.mode != Mode::Disable)
+        else {
             return Ok(builder.with_no_client_auth());
         };
-        let key: PrivateKeyDer<'_> = read_pem(self.key.as_ref().unwrap_or(certificate), "unencrypted key")?.remove(0);
+        let key: PrivateKeyDer<'_> =
+            read_pem(self.key.as_ref().unwrap_or(certificate), "unencrypted key")?.remove(0);
         let config = builder.with_client_auth_cert(read_pem(certificate, "certificate")?, key);
         config.map_err(|error| format!("sslcert and sslkey are unusable: {error}"))
     }
@@ -97,7 +113,10 @@ impl Tls {
         let revoked = self.revocations.as_deref().map(|path| read_pem(path, "revocation list"));
         let chains = WebPkiServerVerifier::builder_with_provider(store.into(), provider.clone());
         let chains = chains.with_crls(revoked.transpose()?.unwrap_or_default()).build();
-        Ok(Trust { roots, chains: chains.map_err(|error| format!("sslrootcert is unusable: {error}"))? })
+        Ok(Trust {
+            roots,
+            chains: chains.map_err(|error| format!("sslrootcert is unusable: {error}"))?,
+        })
     }
 }
 
@@ -106,7 +125,8 @@ fn read_pem<T: PemObject>(path: &Path, what: &str) -> Result<Vec<T>, String> {
     let bytes = read_small_file(path).map_err(|error| error.to_string())?;
     let bytes = Zeroizing::new(bytes.ok_or_else(|| format!("{} does not exist", shown(path)))?);
     let items = |text: &str| T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<_>, _>>().ok();
-    let found = decode_text(&bytes).ok().and_then(|text| items(&text)).filter(|all| !all.is_empty());
+    let found =
+        decode_text(&bytes).ok().and_then(|text| items(&text)).filter(|all| !all.is_empty());
     found.ok_or_else(|| format!("{} holds no {what} in PEM", shown(path)))
 }
 
@@ -139,7 +159,8 @@ impl ServerCertVerifier for Verifier {
         let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
         let fields = decode(leaf)?.tbs_certificate;
         let named = if trust.roots.contains(leaf) {
-            let [from, to] = [fields.validity.not_before, fields.validity.not_after].map(|time| time.to_unix_duration().as_secs());
+            let [from, to] = [fields.validity.not_before, fields.validity.not_after]
+                .map(|time| time.to_unix_duration().as_secs());
             (from..=to).contains(&now.as_secs()).then_some(()).ok_or(Expired)?;
             ParsedCertificate::try_from(leaf).and_then(|leaf| verify_server_name(&leaf, name))
         } else {
@@ -150,9 +171,11 @@ impl ServerCertVerifier for Verifier {
         let has_other_names = extensions.any(|it| it.extn_id == rfc5280::ID_CE_SUBJECT_ALT_NAME);
         let mut subject = fields.subject.0.iter().flat_map(|part| part.0.iter());
         let common_name = subject.find(|it| it.oid == rfc4519::CN).filter(|_| !has_other_names);
-        let is_subject = common_name.is_some_and(|it| it.value.value().eq_ignore_ascii_case(name.to_str().as_bytes()));
+        let is_subject = common_name
+            .is_some_and(|it| it.value.value().eq_ignore_ascii_case(name.to_str().as_bytes()));
         match named {
-            Err(Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. })) if is_subject || !self.checks_name => {}
+            Err(Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. }))
+                if is_subject || !self.checks_name => {}
             other => other?,
         }
         Ok(ServerCertVerified::assertion())
@@ -176,7 +199,12 @@ impl ServerCertVerifier for Verifier {
     ) -> Result<HandshakeSignatureValid, Error> {
         let key = decode(leaf)?.tbs_certificate.subject_public_key_info.to_der();
         let key = key.map_err(|_| CertificateError::BadEncoding)?;
-        crypto::verify_tls13_signature_with_raw_key(message, &key.into(), signature, &self.algorithms)
+        crypto::verify_tls13_signature_with_raw_key(
+            message,
+            &key.into(),
+            signature,
+            &self.algorithms,
+        )
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

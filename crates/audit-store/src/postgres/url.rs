@@ -13,7 +13,8 @@ pub(super) struct Url {
 }
 
 pub(super) fn split_scheme(text: &str) -> Option<(&str, &str)> {
-    let is_ours = |scheme: &str| ["postgres", "postgresql"].iter().any(|s| scheme.eq_ignore_ascii_case(s));
+    let is_ours =
+        |scheme: &str| ["postgres", "postgresql"].iter().any(|s| scheme.eq_ignore_ascii_case(s));
     text.split_once("://").filter(|(scheme, _)| is_ours(scheme))
 }
 
@@ -39,7 +40,9 @@ pub(super) fn parse(text: &str, is_known: impl Fn(&str) -> bool) -> Result<Url, 
         let is_suspect = query.contains('@') || query.contains("password=");
         match pair.split_once('=') {
             Some((name, value)) if is_known(name) => parts.push((name, value)),
-            Some((name, _)) if !is_suspect => return Err(format!("{name} is no parameter that works here")),
+            Some((name, _)) if !is_suspect => {
+                return Err(format!("{name} is no parameter that works here"));
+            }
             _ => return Err(format!("it has an unknown parameter; {ESCAPE}")),
         }
         shown.extend(Some(pair).filter(|pair| !pair.starts_with("password=")));

@@ -40,7 +40,8 @@ impl AuditSink for PostgresSink {
     fn verify_integrity(&self) -> Result<SinkIntegrity, SinkError> {
         let rows = self.client().query("SELECT entry_id, entry FROM audit_copies", &[])?;
         for row in &rows {
-            if !AuditEntry::from_json(row.get::<_, &[u8]>(1)).is_ok_and(|entry| entry.verify_hash()) {
+            if !AuditEntry::from_json(row.get::<_, &[u8]>(1)).is_ok_and(|entry| entry.verify_hash())
+            {
                 return Err(format!("the copy of {} was changed", row.get::<_, &str>(0)).into());
             }
         }

@@ -6,7 +6,8 @@ use std::process::Command;
 #[ignore = "needs PostgreSQL"]
 fn the_example_copies_an_entry_and_notices_an_edit() {
     let server = scratch_postgres::Server::new();
-    let run = || Command::new(env!("CARGO_BIN_EXE_postgres-sink")).arg(server.url()).output().unwrap();
+    let run =
+        || Command::new(env!("CARGO_BIN_EXE_postgres-sink")).arg(server.url()).output().unwrap();
     let id = String::from_utf8(run().stdout).unwrap();
     assert_eq!(server.sql("SELECT entry_id FROM audit_copies") + "\n", id);
 

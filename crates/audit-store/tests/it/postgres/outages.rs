@@ -36,8 +36,13 @@ fn the_answer_is_right_when_another_writer_came_between() {
             other.add(1..3);
         });
         match writer.append(drafts([event(0)])) {
-            Ok(mut receipts) => assert_eq!(receipts.remove(0).unwrap().into_entry(), everything(&log.auditor())[0]),
-            Err(error) => assert!(!is_recorded && error.to_string().contains("nothing was recorded"), "{error}"),
+            Ok(mut receipts) => {
+                assert_eq!(receipts.remove(0).unwrap().into_entry(), everything(&log.auditor())[0])
+            }
+            Err(error) => assert!(
+                !is_recorded && error.to_string().contains("nothing was recorded"),
+                "{error}"
+            ),
         }
         append(&writer, [event(3)]);
         writer.close().unwrap();
@@ -68,7 +73,9 @@ fn receipts_outlast_a_crash_although_the_server_commits_lazily() {
 #[ignore = "needs PostgreSQL"]
 fn a_running_writer_notices_a_restore() {
     let log = Database::empty();
-    let shell = |line| assert!(log.server.program("/bin/sh").args(["-c", line]).status().unwrap().success());
+    let shell = |line| {
+        assert!(log.server.program("/bin/sh").args(["-c", line]).status().unwrap().success())
+    };
     let writer = log.writer();
     append(&writer, (0..2).map(event));
     writer.flush().unwrap();

@@ -30,7 +30,8 @@ impl Relay {
         let plan = relay.plan.clone();
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                let (server, plan) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), plan.clone());
+                let (server, plan) =
+                    (TcpStream::connect(("127.0.0.1", port)).unwrap(), plan.clone());
                 thread::spawn(move || pass(&client, &server, &plan));
             }
         });

@@ -10,10 +10,15 @@ use crate::support::{Fixture, Heard, append, event, everything, matches};
 #[ignore = "needs PostgreSQL"]
 fn any_entry_is_kept_exactly_and_found_by_its_columns() {
     let log = Database::empty();
-    let noise: String = std::iter::repeat_with(|| fastrand::char('a'..='\u{2fff}')).take(9000).collect();
+    let noise: String =
+        std::iter::repeat_with(|| fastrand::char('a'..='\u{2fff}')).take(9000).collect();
     let events = [
-        AuditEvent::new("t", "did:\0'; DROP TABLE head; --", "a\\\n").with("n", 1e21).with("nul", "\0"),
-        AuditEvent::new(noise.as_str(), &noise, "a").trace_id(&noise).with("big", "x".repeat(3 << 20)),
+        AuditEvent::new("t", "did:\0'; DROP TABLE head; --", "a\\\n")
+            .with("n", 1e21)
+            .with("nul", "\0"),
+        AuditEvent::new(noise.as_str(), &noise, "a")
+            .trace_id(&noise)
+            .with("big", "x".repeat(3 << 20)),
         AuditEvent::new("t", "did:b", "a").trace_id("t1").session_id("s1").outcome("denied"),
     ];
     let writer = log.writer();
@@ -23,7 +28,14 @@ fn any_entry_is_kept_exactly_and_found_by_its_columns() {
     log.assert_sound(3);
 
     let time = format!("timestamp = '{}'", entries[2].timestamp());
-    for condition in ["agent_did = 'did:b'", "event_type = 't'", "outcome = 'denied'", "trace_id = 't1'", "session_id = 's1'", &time] {
+    for condition in [
+        "agent_did = 'did:b'",
+        "event_type = 't'",
+        "outcome = 'denied'",
+        "trace_id = 't1'",
+        "session_id = 's1'",
+        &time,
+    ] {
         let select = format!("SELECT sequence FROM entries WHERE {condition}");
         assert!(log.sql(&select).lines().any(|row| row == "2"), "{condition}");
         let plan = log.sql(&format!("SET enable_seqscan = off; EXPLAIN {select}"));
@@ -38,26 +50,43 @@ fn verify_notices_whatever_sql_changes() {
     let log = Database::empty();
     log.add(0..5);
     log.sql("ALTER TABLE entries DROP CONSTRAINT entries_pkey; CREATE TABLE kept AS TABLE entries; CREATE TABLE kept_head AS TABLE head");
-    let copy = |sequence, line| format!("INSERT INTO entries SELECT {sequence}, timestamp, entry_id, entry_hash, agent_did, event_type, action, outcome, trace_id, session_id, {line} FROM kept WHERE sequence = 4");
+    let copy = |sequence, line| {
+        format!(
+            "INSERT INTO entries SELECT {sequence}, timestamp, entry_id, entry_hash, agent_did, event_type, action, outcome, trace_id, session_id, {line} FROM kept WHERE sequence = 4"
+        )
+    };
     let set = |change: &str| format!("UPDATE entries SET {change} WHERE sequence = 2");
-    let columns = ["entry_id", "entry_hash", "agent_did", "event_type", "action", "outcome", "trace_id", "session_id"];
-    let edits = columns.map(|name| (set(&format!("{name} = 'x'")), Inconsistent)).into_iter().chain([
-        (set("timestamp = timestamp + '1 microsecond'"), Inconsistent),
-        (set("line = replace(encode(line, 'escape'), 'search', 'delete')::bytea"), Edited),
-        (set("line = ''"), Unreadable),
-        (set(r"line = line || '\x0a'::bytea || line"), Unreadable),
-        ("UPDATE entries SET sequence = sequence + 10".into(), Inconsistent),
-        ("DELETE FROM entries WHERE sequence = 2".into(), Missing),
-        ("DELETE FROM entries WHERE sequence > 2".into(), Truncated),
-        ("DELETE FROM head".into(), MissingCheckpoint),
-        (copy(-1, "line"), Inconsistent),
-        (copy(4, "line"), Inconsistent),
-        (copy(5, "'{'"), Inconsistent),
-    ]);
+    let columns = [
+        "entry_id",
+        "entry_hash",
+        "agent_did",
+        "event_type",
+        "action",
+        "outcome",
+        "trace_id",
+        "session_id",
+    ];
+    let edits =
+        columns.map(|name| (set(&format!("{name} = 'x'")), Inconsistent)).into_iter().chain([
+            (set("timestamp = timestamp + '1 microsecond'"), Inconsistent),
+            (set("line = replace(encode(line, 'escape'), 'search', 'delete')::bytea"), Edited),
+            (set("line = ''"), Unreadable),
+            (set(r"line = line || '\x0a'::bytea || line"), Unreadable),
+            ("UPDATE entries SET sequence = sequence + 10".into(), Inconsistent),
+            ("DELETE FROM entries WHERE sequence = 2".into(), Missing),
+            ("DELETE FROM entries WHERE sequence > 2".into(), Truncated),
+            ("DELETE FROM head".into(), MissingCheckpoint),
+            (copy(-1, "line"), Inconsistent),
+            (copy(4, "line"), Inconsistent),
+            (copy(5, "'{'"), Inconsistent),
+        ]);
     for (edit, expected) in edits {
         log.sql(&edit);
         let report = log.owner().verify(None).unwrap();
-        assert!(report.problems().iter().any(|problem| problem.kind() == expected), "{edit}: {report:?}");
+        assert!(
+            report.problems().iter().any(|problem| problem.kind() == expected),
+            "{edit}: {report:?}"
+        );
         assert_eq!(report.root(), None, "{edit}");
         log.sql("TRUNCATE entries, head; INSERT INTO entries TABLE kept; INSERT INTO head TABLE kept_head");
     }
@@ -81,13 +110,26 @@ fn a_forged_tail_is_refused_until_repair_sets_it_aside() {
 #[ignore = "needs PostgreSQL"]
 fn the_grants_in_the_manual_allow_appending_and_nothing_worse() {
     let log = Database::empty();
-    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/postgres.md")).unwrap();
+    let manual =
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/postgres.md"))
+            .unwrap();
     log.server.sql("CREATE ROLE audit_writer LOGIN PASSWORD 'w'; CREATE ROLE auditor LOGIN PASSWORD 'a'; CREATE ROLE stranger LOGIN PASSWORD 's'");
-    log.server.sql(manual.split("```sql").find(|block| block.contains("GRANT")).unwrap().split("```").next().unwrap());
+    log.server.sql(
+        manual
+            .split("```sql")
+            .find(|block| block.contains("GRANT"))
+            .unwrap()
+            .split("```")
+            .next()
+            .unwrap(),
+    );
 
     let heard = Heard::new();
     let store = |login| PostgresStore::new(&log.server.url_as(login)).unwrap();
-    let writer = Writer::builder(store("audit_writer:w"), log.secret()).observer(heard.clone()).open().unwrap();
+    let writer = Writer::builder(store("audit_writer:w"), log.secret())
+        .observer(heard.clone())
+        .open()
+        .unwrap();
     for start in (0..20_000).step_by(1000) {
         append(&writer, (start..start + 1000).map(event));
         writer.flush().unwrap();
@@ -99,11 +141,21 @@ fn the_grants_in_the_manual_allow_appending_and_nothing_worse() {
     assert_eq!(heard.kinds(), []);
     assert!(log.sql("SELECT name FROM index_pieces").contains("-16384."));
 
-    for change in ["UPDATE entries SET outcome = ''", "DELETE FROM entries", "TRUNCATE entries", "DROP TABLE entries", "UPDATE head SET verifier_key = ''", "DELETE FROM head"] {
+    for change in [
+        "UPDATE entries SET outcome = ''",
+        "DELETE FROM entries",
+        "TRUNCATE entries",
+        "DROP TABLE entries",
+        "UPDATE head SET verifier_key = ''",
+        "DELETE FROM head",
+    ] {
         let sql = format!("SET search_path = agent_audit; {change}");
         let said = log.server.psql("audit_writer:w").args(["-c", &sql]).output().unwrap().stderr;
         let said = String::from_utf8(said).unwrap();
-        assert!(said.contains("permission denied") || said.contains("must be owner"), "{change}: {said}");
+        assert!(
+            said.contains("permission denied") || said.contains("must be owner"),
+            "{change}: {said}"
+        );
     }
     let shut_out = Reader::new(store("stranger:s")).secret(log.key()).verify(None).unwrap_err();
     assert!(shut_out.to_string().contains("permission denied"), "{shut_out}");
