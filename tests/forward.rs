@@ -21,7 +21,8 @@ fn a_forwarded_checkpoint_exposes_a_rollback() {
     sandbox.feed("record audit", events(20..25)).exits(0);
     sandbox.rename("audit.key", "out-of-reach");
     sandbox.run(&forward(&siem, "")).exits(0).says("25 sent, 0 retried, 0 refused");
-    sandbox.run(&forward(&siem, "")).exits(0).says(" 0 sent");
+    sandbox.run(&forward(&siem, "")).exits(0).says(" 0 sent").says("is at entry 25");
+    sandbox.run(&forward(&siem, "--start-at 0")).exits(0).says("stays at entry 25");
 
     let taken = siem.taken();
     assert_eq!(sequences(&taken), Vec::from_iter(0..25));

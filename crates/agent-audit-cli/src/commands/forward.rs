@@ -42,9 +42,9 @@ pub struct Forward {
     #[arg(long, value_name = "FILE")]
     cursor: Option<PathBuf>,
 
-    /// The entry at which a new cursor starts
-    #[arg(long, value_name = "SEQUENCE", default_value_t = 0)]
-    start_at: u64,
+    /// The entry at which a new cursor starts [default: 0]
+    #[arg(long, value_name = "SEQUENCE")]
+    start_at: Option<u64>,
 
     /// The most entries in flight, which a crash would send twice
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
@@ -68,7 +68,10 @@ impl Forward {
         let location = Location { log: self.log.clone(), key: Default::default() };
         let log = self.pin.hold(location.without_secret()?)?.open_read_only()?;
         let mut builder = log.forwarder(sink).stop_when(stop.clone()).patience(self.patience);
-        builder = builder.start_at(self.start_at).batch_size(self.batch_size as usize);
+        builder = builder.batch_size(self.batch_size as usize);
+        if let Some(sequence) = self.start_at {
+            builder = builder.start_at(sequence);
+        }
         if let Some(path) = &self.cursor {
             builder = builder.cursor_file(path);
         }
@@ -76,6 +79,11 @@ impl Forward {
             builder = builder.spare_folder(folder.join("agent-audit/cursors"));
         }
         let mut forwarder = builder.open()?;
+        // Two accounts at one URL share a cursor, and this is how their owner finds out.
+        if let position @ 1.. = forwarder.position() {
+            let cursor = forwarder.cursor_file().display();
+            terminal::remark(format_args!("the cursor {cursor} is at entry {position}"));
+        }
         let mut runs = Vec::new();
         let outcome = self.send(&mut forwarder, &label, &mut runs);
         terminal::end_progress();

@@ -19,7 +19,7 @@ pub struct ForwarderBuilder {
     destination: Box<dyn Destination>,
     cursor_file: Option<PathBuf>,
     spare_folder: Option<PathBuf>,
-    start_at: u64,
+    start_at: Option<u64>,
     batch_size: usize,
     patience: Duration,
     stop: Arc<AtomicBool>,
@@ -35,7 +35,7 @@ impl AuditLog {
             destination: Box::new(destination),
             cursor_file: None,
             spare_folder: None,
-            start_at: 0,
+            start_at: None,
             batch_size: 1000,
             patience: Duration::from_secs(30),
             stop: Arc::default(),
@@ -56,7 +56,7 @@ impl ForwarderBuilder {
 
     /// The sequence at which a new cursor starts; 0 unless set. One that exists is not moved.
     pub fn start_at(self, sequence: u64) -> Self {
-        Self { start_at: sequence, ..self }
+        Self { start_at: Some(sequence), ..self }
     }
 
     /// The most entries in flight; 1,000 unless set. A batch also ends at 4 MiB.
@@ -80,8 +80,12 @@ impl ForwarderBuilder {
     pub fn open(self) -> Result<Forwarder> {
         let mut snapshot = self.log.reader().uncovered(Uncovered::Ignore).snapshot()?;
         let cursor = self.take_cursor()?;
-        if self.start_at > 0 && !cursor.is_new() {
-            let message = format!("the cursor exists, and stays at entry {}", cursor.next());
+        if self.start_at.is_some() && !cursor.is_new() {
+            let message = format!(
+                "the cursor {} exists, and stays at entry {}; remove it to start elsewhere",
+                cursor.path().display(),
+                cursor.next()
+            );
             self.log.tell(NoticeKind::Forwarding, message);
         }
         cursor.check(&self.log, &mut snapshot)?;
@@ -91,7 +95,7 @@ impl ForwarderBuilder {
     }
 
     fn take_cursor(&self) -> Result<Cursor> {
-        let take = |path| Cursor::take(path, self.destination.as_ref(), self.start_at);
+        let take = |path| Cursor::take(path, self.destination.as_ref(), self.start_at.unwrap_or(0));
         if let Some(path) = &self.cursor_file {
             return take(path.clone());
         }

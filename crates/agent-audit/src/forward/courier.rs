@@ -120,7 +120,10 @@ impl Courier {
             let left = self.patience.saturating_sub(outage.since.elapsed());
             let is_worth_waiting = left > obstacle.retry_after().unwrap_or_default();
             if obstacle.kind() != ObstacleKind::Unavailable || !is_worth_waiting {
-                let context = format!("the entries are held, as {label} does not take them");
+                let mut context = format!("the entries are held, as {label} does not take them");
+                if let Some(asked) = obstacle.retry_after().filter(|asked| !asked.is_zero()) {
+                    context += &format!(" and asks for a pause of {} s", asked.as_secs());
+                }
                 return Err(Error::caused_by(ErrorKind::Sink, context, obstacle.clone()));
             }
             pause = pause.min(left);

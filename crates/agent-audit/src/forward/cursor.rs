@@ -63,7 +63,9 @@ impl Cursor {
             );
             return Err(unusable(&name, why));
         }
-        Ok(Self { refused: file.list(".refused"), file, name, state, is_sound: true })
+        let list = file.list(".refused");
+        refused::end_last_line(&list)?;
+        Ok(Self { refused: list, file, name, state, is_sound: true })
     }
 
     pub fn path(&self) -> &Path {

@@ -1,6 +1,8 @@
 //! The list of entries that a destination refused for good.
 
 use std::fmt;
+use std::fs::{File, OpenOptions};
+use std::io::{BufRead, BufReader, Write};
 use std::ops::RangeInclusive;
 
 use audit_store::ListFile;
@@ -76,14 +78,37 @@ pub(super) fn read(list: &ListFile) -> Result<impl Iterator<Item = Result<Refuse
     let is_blank = |line: &Result<Vec<u8>>| line.as_ref().is_ok_and(|l| l.trim_ascii().is_empty());
     let lines = list.lines()?.zip(1..).filter(move |(line, _)| !is_blank(line));
     Ok(lines.map(move |(line, number)| {
-        let line = line?;
-        let parsed = serde_json::from_slice(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line));
-        let ordered = parsed.ok().filter(|it: &Refused| !it.sequences().is_empty());
-        ordered.ok_or_else(|| {
-            let message = format_args!("line {number} of {} is no refusal", path.display());
+        parse(&line?).ok_or_else(|| {
+            let message =
+                format_args!("line {number} of {} is no refusal in JSON and UTF-8", path.display());
             Error::new(ErrorKind::InvalidInput, message)
         })
     }))
+}
+
+fn parse(line: &[u8]) -> Option<Refused> {
+    let parsed = serde_json::from_slice(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line));
+    parsed.ok().filter(|it: &Refused| !it.sequences().is_empty())
+}
+
+/// An editor may drop the last line end, and that line would pass for one that a crash cut short.
+pub(super) fn end_last_line(list: &ListFile) -> Result<()> {
+    // Whatever is wrong with the file is reported when it is read.
+    let Ok(mut file) = File::open(list.path()).map(BufReader::new) else { return Ok(()) };
+    let mut line = Vec::new();
+    while file.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
+        line.clear();
+    }
+    if parse(&line).is_none() {
+        return Ok(());
+    }
+    let ended = OpenOptions::new()
+        .append(true)
+        .open(list.path())
+        .and_then(|mut file| file.write_all(b"\n"));
+    ended.map_err(|error| {
+        Error::caused_by(ErrorKind::Io, format!("cannot write to {}", list.path().display()), error)
+    })
 }
 
 pub(super) fn append(list: &ListFile, refused: &[Refused]) -> Result<()> {

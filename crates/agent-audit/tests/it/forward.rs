@@ -301,3 +301,25 @@ fn the_cursor_exposes_a_rollback_and_a_rewrite() {
     assert_eq!(open(&copy).unwrap_err().problem().unwrap().kind(), ProblemKind::Rewritten);
     assert_eq!(siem.sequences().len(), 5);
 }
+
+#[test]
+fn a_list_saved_without_its_last_line_end_loses_no_entry() {
+    let fixture = Fixture::new(5);
+    let mut forwarder = fixture.to(&Scripted::refusing(|n| n % 2 == 1));
+    forwarder.catch_up().unwrap();
+    let list = forwarder.refused_file().to_owned();
+    drop(forwarder);
+    fs::write(&list, fs::read_to_string(&list).unwrap().trim_end()).unwrap();
+    let siem = Scripted::willing();
+    fixture.to(&siem).resend_refused().unwrap();
+    assert_eq!(siem.sequences(), [1, 3]);
+}
+
+#[test]
+fn a_pause_past_the_patience_is_given_as_the_reason_for_stopping() {
+    let busy = Obstacle::new(ObstacleKind::Unavailable, "busy");
+    let busy = busy.with_retry_after(Some(Duration::from_secs(90)));
+    let siem = Scripted::new(move |_| Delivery::default().then_stopped(busy.clone()));
+    let error = Fixture::new(1).to(&siem).catch_up().unwrap_err().to_string();
+    assert!(error.contains("asks for a pause of 90 s"), "{error}");
+}

@@ -26,6 +26,8 @@ pub(crate) enum HttpError {
     /// The server hung up while the request was on its way.
     #[error("{0}")]
     Interrupted(String),
+    #[error("it timed out")]
+    TimedOut,
 }
 
 impl From<TlsError> for HttpError {
@@ -140,6 +142,7 @@ fn transport(error: ureq::Error) -> HttpError {
         }
     }
     HttpError::Transport(match error {
+        ureq::Error::Timeout(_) => return HttpError::TimedOut,
         // These may quote the URL or a header.
         ureq::Error::BadUri(_) | ureq::Error::Http(_) => "the request is malformed".to_owned(),
         ureq::Error::Protocol(_) => "the exchange was not valid HTTP".to_owned(),

@@ -3,12 +3,14 @@
 use std::io::Write;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
-use audit_core::Printable;
+use audit_core::{Hash, Printable};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::protocol::{Protocol, Reply, Verdict, set_secret};
+use super::redact::{addressing, redact};
 use super::sink::Transport;
 use super::{Endpoint, RemoteSink, SettingsError};
 use crate::delivery::{Delivery, Destination, Form, Obstacle, ObstacleKind, Record, cut};
@@ -46,7 +48,10 @@ pub(super) fn client_for(url: Url, endpoint: &Endpoint) -> Result<Client, Settin
 
 impl From<HttpError> for Obstacle {
     fn from(error: HttpError) -> Self {
-        let is_passing = matches!(error, HttpError::Transport(_) | HttpError::Interrupted(_));
+        let is_passing = matches!(
+            error,
+            HttpError::Transport(_) | HttpError::Interrupted(_) | HttpError::TimedOut
+        );
         Self::new(
             if is_passing { ObstacleKind::Unavailable } else { ObstacleKind::Settings },
             error,
@@ -61,7 +66,7 @@ pub(super) struct Batches<P> {
     endpoint: Endpoint,
     headers: HeaderMap,
     max_bytes: usize,
-    /// How large a batch is made. It falls when one is too large, and creeps back up.
+    /// How large a batch is made. It falls when one is too large or slow, and creeps back up.
     batch_bytes: AtomicUsize,
 }
 
@@ -105,8 +110,9 @@ impl<P: Protocol> Batches<P> {
         Item { record, bytes: start..buffer.len(), form, is_cut }
     }
 
-    /// Sends `items` in as few requests as fit, and at most `most` in each.
-    fn send_all(&self, items: &[Item<'_>], buffer: &[u8], most: usize) -> Delivery {
+    /// Sends `items` in as few requests as fit, and at most `most` in each. Once the timeout has
+    /// passed `since`, it returns with what is settled, so that its caller can save that, or stop.
+    fn send_all(&self, items: &[Item<'_>], buffer: &[u8], most: usize, since: Instant) -> Delivery {
         let mut all = Delivery::default();
         while all.settled() < items.len() && all.obstacle().is_none() {
             let (rest, mut bytes) = (&items[all.settled()..], FRAME_BYTES);
@@ -115,12 +121,15 @@ impl<P: Protocol> Batches<P> {
                 bytes += item.bytes.len() + 1;
                 bytes <= limit
             });
-            all = all.then(self.send(&rest[..fitting.count().max(1)], buffer));
+            all = all.then(self.send(&rest[..fitting.count().max(1)], buffer, since));
+            if since.elapsed() > self.endpoint.timeout {
+                break;
+            }
         }
         all
     }
 
-    fn send(&self, items: &[Item<'_>], buffer: &[u8]) -> Delivery {
+    fn send(&self, items: &[Item<'_>], buffer: &[u8], since: Instant) -> Delivery {
         let mut body = Vec::with_capacity(items.iter().map(|item| item.bytes.len() + 1).sum());
         let parts = Vec::from_iter(items.iter().map(|item| &buffer[item.bytes.clone()]));
         self.protocol.frame(&parts, &mut body);
@@ -141,7 +150,7 @@ impl<P: Protocol> Batches<P> {
             }
             (Verdict::TooLarge(_), [only @ Item { form: Form::Whole, .. }]) => {
                 let mut stub = Vec::new();
-                self.send(&[self.encode(only.record, Form::Stub, &mut stub)], &stub)
+                self.send(&[self.encode(only.record, Form::Stub, &mut stub)], &stub, since)
             }
             (Verdict::Invalid(why) | Verdict::TooLarge(why), [_]) => {
                 Delivery::default().then_refused(1, 1, why)
@@ -150,7 +159,7 @@ impl<P: Protocol> Batches<P> {
                 if matches!(verdict, Verdict::TooLarge(_)) {
                     self.shrink_below(body.len());
                 }
-                self.send_all(items, buffer, items.len().div_ceil(2))
+                self.send_all(items, buffer, items.len().div_ceil(2), since)
             }
         }
     }
@@ -179,7 +188,16 @@ impl<P: Protocol> Batches<P> {
                 reply = self.client.post(asking, sent);
             }
         }
-        let clean = |text: &str| self.without_secrets(text, &headers, token.as_deref());
+        // The link may be too slow for this much, and then the same request would fail for ever.
+        if let Err(HttpError::TimedOut) = reply {
+            self.shrink_below(body.len());
+        }
+        let clean = |text: &str| {
+            let (token, usual) =
+                (token.as_deref().map(String::as_str), self.protocol.default_path());
+            let text = redact(text, &headers, token, &self.url, &usual);
+            Printable::new(&cut(&text, MESSAGE_BYTES)).to_string()
+        };
         Ok(match judge(&reply?, &headers) {
             Verdict::Itemised(delivery) => Verdict::Itemised(delivery.reworded(clean)),
             Verdict::Invalid(why) => Verdict::Invalid(clean(&why)),
@@ -194,21 +212,6 @@ impl<P: Protocol> Batches<P> {
     fn shrink_below(&self, bytes: usize) {
         self.batch_bytes.fetch_min((bytes / 2).max(LEAST_BYTES), Relaxed);
     }
-
-    /// A server may quote the request in its complaint.
-    fn without_secrets(&self, text: &str, headers: &HeaderMap, token: Option<&String>) -> String {
-        let values = headers.values().filter(|value| value.is_sensitive());
-        let credentials = values.filter_map(|value| value.to_str().ok()?.rsplit(' ').next());
-        let query = self.url.uri().query().unwrap_or_default();
-        let parameters = query.split('&').filter_map(|pair| pair.rsplit('=').next());
-        let password = token.and_then(|token| Some(token.split_once(':')?.1));
-        let tokens = token.map(String::as_str).into_iter().chain(password);
-        let secrets = credentials.chain(tokens).chain(parameters.filter(|v| v.len() > 10));
-        let text = secrets
-            .filter(|secret| !secret.is_empty())
-            .fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"));
-        Printable::new(&cut(&text, MESSAGE_BYTES)).to_string()
-    }
 }
 
 fn gzip(body: &[u8]) -> Vec<u8> {
@@ -222,16 +225,19 @@ impl<P: Protocol> Destination for Batches<P> {
         let mut buffer = Vec::new();
         let encode = |record: &_| self.encode(*record, Form::Whole, &mut buffer);
         let items = Vec::from_iter(records.iter().map(encode));
-        self.send_all(&items, &buffer, P::MAX_RECORDS)
+        self.send_all(&items, &buffer, P::MAX_RECORDS, Instant::now())
     }
 
     fn label(&self) -> String {
         format!("{} at {}", P::NAME, self.url)
     }
 
-    /// The query is left out: a signature in it is renewed, and the destination stays the same.
+    /// A credential in the query is left out: it is renewed, and the destination stays the same.
     fn identity(&self) -> String {
-        format!("{} {} {}", self.label(), self.url.uri().path(), self.protocol.target())
+        let place =
+            format!("{} {} {}", self.label(), self.url.uri().path(), self.protocol.target());
+        let own = addressing(&self.url).filter(|pair| !pair.starts_with("api-version="));
+        own.fold(place, |place, pair| format!("{place} {}", Hash::of(pair.as_bytes())))
     }
 
     fn takes_checkpoints(&self) -> bool {

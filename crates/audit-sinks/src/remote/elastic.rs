@@ -10,19 +10,24 @@ use serde::Deserialize;
 use serde_json::Value;
 use zeroize::Zeroizing;
 
-use super::protocol::{Protocol, Reply, Verdict, authorization, by_status, retry_after, said};
+use super::protocol::{
+    Protocol, Reply, Verdict, authorization, by_status, no_receipt, retry_after, said,
+};
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::HeaderMap;
 
-/// Errors that come as an item's 400 although no record is at fault.
-const INDEX_FAULTS: [&str; 5] = [
-    "index_closed_exception",
-    "invalid_index_name_exception",
-    "maximum shards open",
+/// Errors that come as an item's 400 although no record is at fault: their types, and how their
+/// reasons start. Further on, a reason may quote a record, which must not be able to block the rest.
+const INDEX_FAULTS: [&str; 2] = ["index_closed_exception", "invalid_index_name_exception"];
+const INDEX_FAULT_REASONS: [&str; 3] = [
+    "Validation Failed: 1: this action would add",
     "no write index is defined",
     "pipeline with id",
 ];
+/// How the reason for a whole request's 400 starts when the URL is at fault.
+const URL_FAULT_REASONS: [&str; 3] =
+    ["no handler found for uri", "request [", "Content-Type header"];
 
 /// Opens a sink for Elasticsearch or OpenSearch. A record that is sent twice is stored once.
 ///
@@ -148,6 +153,10 @@ impl Protocol for Bulk {
     }
 
     fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+        if reply.status() == 400 && blames_url(reply) == Some(true) {
+            let message = format!("check the URL, which must end in /_bulk; {}", said(reply));
+            return Obstacle::new(ObstacleKind::Settings, message).into();
+        }
         by_status(reply).unwrap_or_else(|| match serde_json::from_slice(reply.body()) {
             Ok(Receipt { items, .. }) if items.len() == count => {
                 Verdict::Itemised(itemise(&items, reply))
@@ -156,12 +165,15 @@ impl Protocol for Bulk {
             Ok(Receipt { errors: Some(false), items }) if items.is_empty() => {
                 Verdict::Itemised(Delivery::taken(count))
             }
-            _ => {
-                let message = format!("its reply is not a receipt from _bulk: {}", said(reply));
-                Obstacle::new(ObstacleKind::Settings, message).into()
-            }
+            _ => no_receipt("_bulk", reply),
         })
     }
+}
+
+fn blames_url(reply: &Reply) -> Option<bool> {
+    let body: Value = serde_json::from_slice(reply.body()).ok()?;
+    let reason = body["error"].get("reason").unwrap_or(&body["error"]).as_str()?;
+    Some(URL_FAULT_REASONS.iter().any(|start| reason.starts_with(start)))
 }
 
 /// Stops at the first item that must go again. Those after it go again too, and get a 409.
@@ -175,9 +187,8 @@ fn itemise(items: &[Item], reply: &Reply) -> Delivery {
         let part = |name| error.get(name).unwrap_or(error).as_str().unwrap_or_default();
         let (sort, reason) = (part("type"), part("reason"));
         let why = format!("it answered {status} for a record: {sort}: {reason}");
-        // The reason for a parsing error quotes the record, which must not be able to block the rest.
-        let is_index_fault =
-            !sort.contains("parsing") && INDEX_FAULTS.iter().any(|fault| why.contains(fault));
+        let is_index_fault = INDEX_FAULTS.contains(&sort)
+            || INDEX_FAULT_REASONS.iter().any(|start| reason.starts_with(start));
         let kind = match status {
             400 | 413 | 422 if !is_index_fault => {
                 all = all.then_refused(1, 1, why);

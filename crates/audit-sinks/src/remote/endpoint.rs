@@ -1,15 +1,12 @@
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use audit_core::{Printable, decode_text};
+use audit_core::Printable;
 use zeroize::Zeroizing;
 
+use super::secret_file::{SecretFile, one_line};
 use crate::http::Tls;
-
-const MOST_FILE_BYTES: u64 = 4 << 20;
 
 /// Where a remote sink sends, and how. Nothing is checked until the sink is opened.
 ///
@@ -19,8 +16,8 @@ pub struct Endpoint {
     pub(super) url: String,
     token: Option<Token>,
     pub(super) headers: Vec<(String, Zeroizing<String>)>,
-    ca_file: Option<PathBuf>,
-    identity: Option<(PathBuf, PathBuf)>,
+    ca_file: Option<SecretFile>,
+    identity: Option<(SecretFile, SecretFile)>,
     pub(super) timeout: Duration,
     pub(super) patience: Duration,
     pub(super) gzip: bool,
@@ -30,7 +27,7 @@ pub struct Endpoint {
 #[derive(Clone)]
 enum Token {
     Text(Zeroizing<String>),
-    File(PathBuf),
+    File(SecretFile),
 }
 
 /// Why a sink cannot be opened. It never quotes a credential.
@@ -67,10 +64,10 @@ impl Endpoint {
     }
 
     /// A file with the credential, without the white space around it. It is read for each request,
-    /// so it can be replaced.
+    /// so it can be replaced. A pipe is read once.
     #[must_use]
     pub fn token_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { token: Some(Token::File(path.into())), ..self }
+        Self { token: Some(Token::File(SecretFile::new(path))), ..self }
     }
 
     /// Adds an HTTP header, whose value is treated as a credential.
@@ -83,13 +80,15 @@ impl Endpoint {
     /// Trusts the authorities in this PEM file, in place of the system's.
     #[must_use]
     pub fn ca_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { ca_file: Some(path.into()), ..self }
+        Self { ca_file: Some(SecretFile::new(path)), ..self }
     }
 
     /// Shows the server the certificates in one PEM file, with the key in another or the same.
     #[must_use]
     pub fn client_certificate(self, chain: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
-        Self { identity: Some((chain.into(), key.into())), ..self }
+        let (chain, key) = (SecretFile::new(chain), SecretFile::new(key));
+        let key = if key.path() == chain.path() { chain.clone() } else { key };
+        Self { identity: Some((chain, key)), ..self }
     }
 
     /// How long one request may take; 10 seconds unless set.
@@ -123,12 +122,12 @@ impl Endpoint {
         match &self.token {
             None => Ok(None),
             Some(Token::Text(text)) => one_line(text, "the token").map(Some),
-            Some(Token::File(path)) => read_secret(path, "the token file").map(Some),
+            Some(Token::File(file)) => file.line("the token file").map(Some),
         }
     }
 
     pub(super) fn tls(&self) -> Result<Tls, SettingsError> {
-        let authorities = self.ca_file.as_deref().map(|path| read_pem(path, "the CA file"));
+        let authorities = self.ca_file.as_ref().map(|file| read_pem(file, "the CA file"));
         let identity = self.identity.as_ref().map(|(chain, key)| {
             Ok((
                 read_pem(chain, "the client certificate file")?,
@@ -139,39 +138,9 @@ impl Endpoint {
     }
 }
 
-/// The one line that a file holds. Its name is not quoted, in case that is the secret itself.
-pub(super) fn read_secret(path: &Path, what: &str) -> Result<Zeroizing<String>, SettingsError> {
-    one_line(&read_text(path, what)?, what)
-}
-
-fn one_line(text: &str, what: &str) -> Result<Zeroizing<String>, SettingsError> {
-    match text.trim() {
-        "" => Err(SettingsError::new(format_args!("{what} is empty"))),
-        line if line.contains(char::is_control) => {
-            Err(SettingsError::new(format_args!("{what} must be one line of text")))
-        }
-        line => Ok(line.to_owned().into()),
-    }
-}
-
-fn read_pem(path: &Path, what: &str) -> Result<Vec<u8>, SettingsError> {
-    let what = format!("{what} {}", Printable::excerpt(&path.to_string_lossy()));
-    Ok(read_text(path, &what)?.as_bytes().to_vec())
-}
-
-fn read_text(path: &Path, what: &str) -> Result<Zeroizing<String>, SettingsError> {
-    let mut bytes = Zeroizing::new(Vec::with_capacity(16 << 10));
-    let read =
-        File::open(path).and_then(|file| file.take(MOST_FILE_BYTES + 1).read_to_end(&mut bytes));
-    let complaint = match (read, decode_text(&bytes)) {
-        (Err(error), _) => format!("cannot read {what}: {error}"),
-        (Ok(count), _) if count as u64 > MOST_FILE_BYTES => {
-            format!("{what} is past the limit of 4 MiB")
-        }
-        (_, Err(_)) => format!("{what} is not text in UTF-8 or UTF-16"),
-        (_, Ok(text)) => return Ok(text.into_owned().into()),
-    };
-    Err(SettingsError(complaint))
+fn read_pem(file: &SecretFile, what: &str) -> Result<Vec<u8>, SettingsError> {
+    let what = format!("{what} {}", Printable::excerpt(&file.path().to_string_lossy()));
+    Ok(file.text(&what)?.as_bytes().to_vec())
 }
 
 /// A URL may hold a credential too.

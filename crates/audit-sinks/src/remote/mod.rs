@@ -11,6 +11,9 @@ mod endpoint;
 mod otlp;
 #[cfg(feature = "_post")]
 mod protocol;
+#[cfg(feature = "_post")]
+mod redact;
+mod secret_file;
 #[cfg(feature = "sentinel")]
 mod sentinel;
 mod sink;

@@ -6,6 +6,11 @@ use super::SettingsError;
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::{HeaderMap, HeaderName, HeaderValue, Response};
 
+/// How Go's servers answer. Further on in a reply, these words could be an agent's.
+const WANTS_TLS: &[u8] = b"Client sent an HTTP request to an HTTPS server";
+const PAGE_TAGS: [&str; 8] =
+    ["<!doctype html", "<html", "<head", "<body", "<meta", "<title", "<script", "<form"];
+
 pub(super) type Reply = Response<Vec<u8>>;
 
 pub(super) trait Protocol: Send + Sync + 'static {
@@ -78,7 +83,7 @@ pub(super) fn by_status(reply: &Reply) -> Option<Verdict> {
             (ObstacleKind::Settings, message)
         }
         // From a proxy, or from a port that wants TLS. Every record would be refused in turn.
-        400 if is_html(reply) || said.contains("HTTP request to an HTTPS server") => {
+        400 if is_html(reply) || reply.body().starts_with(WANTS_TLS) => {
             (ObstacleKind::Settings, format!("check the URL and its scheme; {said}"))
         }
         400 | 422 => return Some(Verdict::Invalid(said)),
@@ -101,11 +106,29 @@ pub(super) fn said(reply: &Reply) -> String {
     }
 }
 
-/// Some receivers call every reply `text/html`, so only the body counts.
+/// Whether a success says no more than its status does.
+pub(super) fn is_bare(reply: &Reply) -> bool {
+    let bare: [&[u8]; 4] = [b"", b"{}", b"ok", b"\"ok\""];
+    bare.iter().any(|body| reply.body().trim_ascii().eq_ignore_ascii_case(body))
+}
+
+/// For a success from something other than `expected`, such as a gateway's sign-in.
+pub(super) fn no_receipt(expected: &str, reply: &Reply) -> Verdict {
+    let message = format!("its reply is not a receipt from {expected}: {}", said(reply));
+    Obstacle::new(ObstacleKind::Settings, message).into()
+}
+
+/// Some receivers call every reply `text/html`, so only the body counts. A page may open with a
+/// byte-order mark, a comment or an XML declaration.
 fn is_html(reply: &Reply) -> bool {
-    let start = reply.body().trim_ascii_start();
-    let starts = |tag: &[u8]| start.get(..tag.len()).is_some_and(|s| s.eq_ignore_ascii_case(tag));
-    starts(b"<!doctype html") || starts(b"<html")
+    let body = reply.body().as_slice();
+    let markup = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body).trim_ascii_start();
+    if !markup.starts_with(b"<") {
+        return false;
+    }
+    let markup = String::from_utf8_lossy(markup).to_ascii_lowercase();
+    let ends_name = |rest: &str| !rest.starts_with(char::is_alphanumeric);
+    PAGE_TAGS.iter().any(|tag| markup.split(tag).skip(1).any(ends_name))
 }
 
 pub(super) fn retry_after(reply: &Reply) -> Option<Duration> {
@@ -128,6 +151,9 @@ pub(super) fn authorization(
     scheme: &str,
     token: &str,
 ) -> Result<(), Obstacle> {
+    // A token is often copied along with its scheme.
+    let bare = token.split_once(' ').filter(|(first, _)| first.eq_ignore_ascii_case(scheme));
+    let token = bare.map_or(token, |(_, rest)| rest.trim_start());
     let value = zeroize::Zeroizing::new(format!("{scheme} {token}"));
     set_secret(headers, "authorization", &value)
         .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))

@@ -8,7 +8,10 @@ use std::path::PathBuf;
 use audit_core::json::Json;
 
 use self::authority::{Application, Authority};
-use super::protocol::{Protocol, Reply, Verdict, authorization, by_status, said};
+use super::protocol::{
+    Protocol, Reply, Verdict, authorization, by_status, is_bare, no_receipt, said,
+};
+use super::secret_file::SecretFile;
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::HeaderMap;
@@ -73,7 +76,8 @@ impl Sentinel {
         secret_file: impl Into<PathBuf>,
     ) -> Self {
         let (tenant, client_id) = (tenant.into(), client_id.into());
-        let application = Application { tenant, client_id, secret_file: secret_file.into() };
+        let application =
+            Application { tenant, client_id, secret_file: SecretFile::new(secret_file) };
         Self { application: Some(application), ..self }
     }
 
@@ -167,13 +171,18 @@ impl Protocol for Ingestion {
             (200..300, Some(authority)) => authority.note_accepted(),
             _ => {}
         }
-        by_status(reply).unwrap_or(Verdict::Itemised(Delivery::taken(count)))
+        by_status(reply).unwrap_or_else(|| match is_bare(reply) {
+            true => Verdict::Itemised(Delivery::taken(count)),
+            false => no_receipt("the Logs Ingestion API", reply),
+        })
     }
 }
 
 /// Otherwise a mistyped stream would have every entry refused, one by one.
 fn blames_settings(reply: &Reply) -> Option<bool> {
     let json = Json::parse(str::from_utf8(reply.body()).ok()?).ok()?;
-    let code = json.view().get("error")?.get("code")?.as_str()?;
+    // Azure's endpoints differ in how they spell these.
+    let error = json.view().get("error").or_else(|| json.view().get("Error"))?;
+    let code = error.get("code").or_else(|| error.get("Code"))?.as_str()?;
     Some(SETTINGS_WORDS.iter().any(|word| code.contains(word)))
 }

@@ -47,7 +47,7 @@ impl RemoteSink {
                 (backoff, since) = (Backoff::default(), Instant::now());
             }
             all = all.then(attempt);
-            let Some(obstacle) = all.obstacle() else { break };
+            let Some(obstacle) = all.obstacle() else { continue };
             let pause = backoff.pause_after(obstacle);
             if obstacle.kind() != ObstacleKind::Unavailable
                 || since.elapsed() + pause > self.patience

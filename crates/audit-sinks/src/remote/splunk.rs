@@ -8,7 +8,9 @@ use serde::Deserialize;
 
 use self::acks::Acks;
 use super::batches::{self, url_of};
-use super::protocol::{Protocol, Reply, Verdict, authorization, by_status, said};
+use super::protocol::{
+    Protocol, Reply, Verdict, authorization, by_status, is_bare, no_receipt, said,
+};
 use super::{Endpoint, RemoteSink, SettingsError};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::HeaderMap;
@@ -91,6 +93,7 @@ struct Collector {
 #[derive(Default, Deserialize)]
 struct Receipt {
     code: Option<u32>,
+    text: Option<String>,
     #[serde(rename = "invalid-event-number")]
     invalid_event: Option<usize>,
     #[serde(rename = "ackId", alias = "ackID")]
@@ -138,14 +141,18 @@ impl Protocol for Collector {
         headers: &mut HeaderMap,
     ) -> Result<(), Obstacle> {
         self.acks.iter().for_each(|acks| acks.lend_channel(headers));
-        let bare = token.map(|token| token.strip_prefix("Splunk ").unwrap_or(token));
-        bare.map_or(Ok(()), |token| authorization(headers, "Splunk", token))
+        token.map_or(Ok(()), |token| authorization(headers, "Splunk", token))
     }
 
     fn judge(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
         let receipt: Receipt = serde_json::from_slice(reply.body()).unwrap_or_default();
         let hold = |hint| Obstacle::new(ObstacleKind::Settings, format!("{hint}{}", said(reply)));
+        // Not every receiver that speaks this protocol gives a code.
+        let is_success = receipt.ack_id.is_some() || receipt.text.as_deref() == Some("Success");
         match (by_status(reply), receipt.code) {
+            (None, None) if !is_success && !is_bare(reply) => {
+                no_receipt("an event collector", reply)
+            }
             // 24 and 25 are successes that warn of a filling queue.
             (None, None | Some(0 | 24 | 25)) => match (&self.acks, receipt.ack_id) {
                 (None, _) => Verdict::Itemised(Delivery::taken(count)),

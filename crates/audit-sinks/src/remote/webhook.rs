@@ -11,8 +11,8 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::endpoint::read_secret;
 use super::protocol::{Protocol, authorization, set_secret};
+use super::secret_file::SecretFile;
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Form, Obstacle, ObstacleKind, Record, cut};
 use crate::http::{HeaderMap, HeaderValue};
@@ -54,7 +54,7 @@ impl Webhook {
     /// A file with the [secret](Self::signing_secret). It is read for each request, so it can be
     /// replaced.
     pub fn signing_secret_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { secret: Some(Secret::File(path.into())), ..self }
+        Self { secret: Some(Secret::File(SecretFile::new(path))), ..self }
     }
 
     /// Checks the settings, and makes no connection yet.
@@ -67,14 +67,14 @@ impl Webhook {
 #[derive(Clone)]
 enum Secret {
     Text(Zeroizing<String>),
-    File(PathBuf),
+    File(SecretFile),
 }
 
 impl Secret {
     fn signers(&self) -> Result<Vec<Hmac<Sha256>>, SettingsError> {
         let text = match self {
             Self::Text(text) => text.clone(),
-            Self::File(path) => read_secret(path, "the signing secret file")?,
+            Self::File(file) => file.line("the signing secret file")?,
         };
         let signer = |secret: &str| {
             let encoded = secret.strip_prefix("whsec_").unwrap_or(secret).trim_end_matches('=');

@@ -1,7 +1,6 @@
 //! Tokens by OAuth 2.0's client credentials grant (RFC 6749, 4.4).
 
 use std::fmt;
-use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -14,8 +13,8 @@ use super::segment;
 use crate::delivery::{Obstacle, ObstacleKind, cut};
 use crate::http::{Client, HeaderMap, HeaderValue, Url};
 use crate::remote::batches::client_for;
-use crate::remote::endpoint::read_secret;
 use crate::remote::protocol::{Reply, retry_after};
+use crate::remote::secret_file::SecretFile;
 use crate::remote::{Endpoint, SettingsError};
 
 const SECRET_FILE: &str = "the client secret file";
@@ -28,7 +27,7 @@ const UNSTATED_LIFE_SECONDS: u32 = 600;
 pub(super) struct Application {
     pub(super) tenant: String,
     pub(super) client_id: String,
-    pub(super) secret_file: PathBuf,
+    pub(super) secret_file: SecretFile,
 }
 
 /// The secret may have been given in place of any of the three.
@@ -72,7 +71,7 @@ impl Authority {
         if application.client_id.trim().is_empty() {
             return Err(SettingsError::new("the client id is empty"));
         }
-        read_secret(&application.secret_file, SECRET_FILE)?;
+        application.secret_file.line(SECRET_FILE)?;
         let client = client_for(url.clone(), endpoint)?;
         Ok(Self { client, url, application, scope, state: Mutex::default() })
     }
@@ -114,7 +113,10 @@ impl Authority {
     }
 
     fn sign_in(&self) -> Result<Token, Obstacle> {
-        let secret = read_secret(&self.application.secret_file, SECRET_FILE)
+        let secret = self
+            .application
+            .secret_file
+            .line(SECRET_FILE)
             .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
         let [id, encoded, scope] = [self.application.client_id.trim(), &secret, &self.scope]
             .map(|text| Zeroizing::new(utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()));
@@ -170,7 +172,8 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, "secret").unwrap();
         let (tenant, client_id) = ("tenant".to_owned(), "client".to_owned());
-        let application = Application { tenant, client_id, secret_file: file.path().into() };
+        let application =
+            Application { tenant, client_id, secret_file: SecretFile::new(file.path()) };
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         let it = Authority::new(&url, application, String::new(), &Endpoint::new(&url)).unwrap();

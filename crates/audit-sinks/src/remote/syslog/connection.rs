@@ -98,7 +98,12 @@ impl Connection {
     /// Succeeds only if the receiver read everything and then closed its side.
     pub(super) fn close(mut self) -> io::Result<()> {
         self.say_goodbye().map_err(|error| self.explain(error))?;
-        self.read_end()?;
+        self.read_end().map_err(|error| match error.kind() {
+            ErrorKind::TimedOut | ErrorKind::WouldBlock => io::Error::other(
+                "it timed out: a receiver must read everything and then close the connection",
+            ),
+            _ => error,
+        })?;
         // The receiver may have closed before our bytes got there, and then a reset is on its way.
         // Linux shows when all were acknowledged; elsewhere a few round trips must do.
         let (closed, grace) = (Instant::now(), self.round_trip * 3 + Duration::from_millis(10));

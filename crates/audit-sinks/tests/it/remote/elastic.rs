@@ -11,6 +11,9 @@ use super::support::{
 };
 use crate::support::{entries, entry, event};
 
+const SHARD_LIMIT: &str = "Validation Failed: 1: this action would add [2] shards, but this \
+                           cluster currently has [1000]/[1000] maximum normal shards open;";
+
 fn open(url: &str) -> RemoteSink {
     Elastic::new(Endpoint::new(url)).open().unwrap()
 }
@@ -83,6 +86,7 @@ fn items_are_sorted_one_by_one() {
     for (item, kind) in [
         ((400, "index_closed_exception", "closed"), Settings),
         ((400, "illegal_argument_exception", "no write index is defined for alias"), Settings),
+        ((400, "validation_exception", SHARD_LIMIT), Settings),
         ((404, "index_not_found_exception", ""), Settings),
         ((403, "security_exception", ""), Credentials),
         ((403, "cluster_block_exception", ""), Unavailable),
@@ -90,6 +94,22 @@ fn items_are_sorted_one_by_one() {
     ] {
         let delivery = answered(&[item]);
         assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, kind));
+    }
+}
+
+#[test]
+fn a_reason_that_quotes_a_record_refuses_only_that_record() {
+    let quoting = (400, "illegal_argument_exception", "no match for [pipeline with id]");
+    assert_eq!(answered(&[quoting, (201, "", "")]).settled(), 2);
+}
+
+#[test]
+fn a_wrong_url_holds_the_records() {
+    let parameter = json!({"reason": "request [/_bulk] contains unrecognized parameter: [x]"});
+    for error in [json!("no handler found for uri [/a/b/c] and method [POST]"), parameter] {
+        let server = Server::answering([Reply::new(400, json!({"error": error}).to_string())]);
+        let delivery = open(&server.url).deliver(&records(&entries(0..2)));
+        assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, Settings));
     }
 }
 

@@ -212,3 +212,11 @@ fn settings_are_checked_on_opening() {
     send(&Sentinel::new(whole).open().unwrap()).unwrap();
     assert_eq!(server.requests()[0].path, PATH);
 }
+
+#[test]
+fn an_error_code_is_read_in_either_spelling() {
+    let body = json!({"Error": {"Code": "InvalidApiVersion"}});
+    let server = Server::answering([Reply::new(400, body.to_string())]);
+    let sink = sentinel(Endpoint::new(&server.url)).open().unwrap();
+    assert_eq!(send(&sink), Err(ObstacleKind::Settings));
+}

@@ -114,3 +114,49 @@ fn the_wrong_place_neither_takes_nor_refuses() {
         }
     }
 }
+
+#[test]
+fn a_web_page_is_no_receipt_however_it_starts() {
+    let xml = "<?xml version=\"1.0\"?>\n<html>";
+    for sink in sinks() {
+        for page in ["\u{feff}<html>", "<!-- sso -->\n<HTML>", xml, "<script>go()</script>"] {
+            held(&sink.to(&Server::answering([Reply::new(200, page)])), Settings);
+        }
+    }
+}
+
+#[test]
+fn only_a_webhook_may_answer_as_it_likes() {
+    for sink in sinks() {
+        for body in ["Please sign in", "<Response><Header/></Response>"] {
+            let delivery = offer(&sink.to(&Server::answering([Reply::new(200, body)])));
+            assert_eq!(delivery.settled(), if sink.name == "webhook" { 3 } else { 0 }, "{body}");
+        }
+    }
+}
+
+#[test]
+fn a_complaint_that_quotes_a_record_cannot_hold_the_rest() {
+    let quoting = "bad value: Client sent an HTTP request to an HTTPS server <html>";
+    for sink in sinks() {
+        let delivery = offer(&sink.to(&Server::answering([Reply::new(400, quoting)])));
+        assert_eq!((delivery.settled(), delivery.obstacle()), (3, None));
+    }
+}
+
+#[test]
+fn a_long_search_for_bad_records_returns_along_the_way() {
+    let entries = entries(0..64);
+    for sink in sinks() {
+        let server = Server::new(|_, _| {
+            std::thread::sleep(Duration::from_millis(10));
+            Reply::new(400, "no")
+        });
+        let open = sink.open(Endpoint::new(&server.url).timeout(Duration::from_secs(1)));
+        assert!((1..64).contains(&open.deliver(&records(&entries)).settled()));
+        if sink.name == "webhook" {
+            let error = open.write_batch(&entries).unwrap_err().to_string();
+            assert!(error.contains("refused 64 of 64"), "{error}");
+        }
+    }
+}

@@ -130,3 +130,59 @@ fn tls_takes_a_custom_authority_and_a_client_certificate() {
         assert_eq!(carried(&server.requests(), &entries(0..3)), [0, 1, 2]);
     }
 }
+
+#[test]
+fn every_part_of_a_request_that_may_be_a_credential_is_hidden_and_no_more() {
+    for sink in sinks().filter(|sink| sink.name != "sentinel") {
+        let server = Server::new(|request, _| {
+            let (path, cookie) = (&request.path, request.header("cookie").unwrap());
+            Reply::new(401, format!("{path} {cookie} s3cret/decoded s3cret\\/token"))
+        });
+        let url = format!("{}/s3cret-in-path?code=s3cret==&x=s3cret%2Fdecoded", server.url);
+        let endpoint = Endpoint::new(url).token("s3cret/token").header("x-team", "1");
+        let open = sink.open(endpoint.header("cookie", "a=s3cret-cookie; b=2"));
+        let text = held(&open, Credentials).to_string();
+        assert!(!text.contains("s3cret") && text.contains("401 Unauthorized"), "{text}");
+    }
+}
+
+#[test]
+fn a_query_names_a_destination_but_a_credential_in_it_does_not() {
+    for sink in sinks() {
+        let server = Server::answering([sink.accept()]);
+        let of = |query| sink.open(Endpoint::new(format!("{}/?{query}", server.url))).identity();
+        assert_ne!(of("tenant=a"), of("tenant=b"));
+        assert_eq!(of("tenant=a&sig=old&se=2026"), of("tenant=a&sig=new&se=2027"));
+        assert_eq!(of("api_key=old"), sink.to(&server).identity());
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_token_may_come_from_a_pipe() {
+    use std::io::Write;
+    use std::os::fd::AsRawFd;
+    for sink in sinks() {
+        let (server, (reader, mut writer)) =
+            (Server::answering([sink.accept()]), std::io::pipe().unwrap());
+        writer.write_all(b"right\n").unwrap();
+        drop(writer);
+        let path = format!("/dev/fd/{}", reader.as_raw_fd());
+        let open = sink.open(Endpoint::new(&server.url).token_file(path));
+        assert_eq!([offer(&open), offer(&open)], [Delivery::taken(3), Delivery::taken(3)]);
+        assert!(server.requests()[1].header("authorization").unwrap().ends_with(" right"));
+    }
+}
+
+#[test]
+fn a_token_may_come_with_its_scheme() {
+    for sink in sinks() {
+        let server = Server::answering([sink.accept()]);
+        let last = |token: &str| {
+            let _ = offer(&sink.open(Endpoint::new(&server.url).token(token)));
+            server.requests().last().unwrap().header("authorization").unwrap().to_owned()
+        };
+        let whole = last("right");
+        assert_eq!(last(&whole), whole);
+    }
+}

@@ -1,6 +1,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::thread;
+use std::time::Duration;
 
 use audit_core::AuditEntry;
 use audit_sinks::delivery::{Delivery, Destination, ObstacleKind};
@@ -109,5 +110,18 @@ fn gzip_changes_nothing_but_the_encoding() {
         let sent: usize = request.header("content-length").unwrap().parse().unwrap();
         assert!(sent < request.body.len());
         assert_eq!(carried([request], &entries(0..3)), [0, 1, 2]);
+    }
+}
+
+#[test]
+fn requests_shrink_until_a_slow_link_carries_them() {
+    let entries = entries(0..80);
+    for sink in sinks() {
+        let server = Server::new(move |request, _| match request.body.len() > LIMIT {
+            true => Reply::Hang,
+            false => sink.accept(),
+        });
+        let open = sink.open(Endpoint::new(&server.url).timeout(Duration::from_millis(200)));
+        assert!((0..10).any(|_| open.deliver(&records(&entries)).settled() > 0));
     }
 }

@@ -40,7 +40,7 @@ fn a_receiver_that_hangs_ends_in_a_timeout() {
     for count in [1, 5000] {
         let delivery = sink.deliver(&records(&entries(0..count)));
         assert_eq!(delivery.settled(), 0);
-        assert_eq!(delivery.obstacle().unwrap().to_string(), "it timed out");
+        assert!(delivery.obstacle().unwrap().to_string().starts_with("it timed out"));
     }
 }
 
