@@ -58,6 +58,9 @@ pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;
 #[cfg(feature = "tokio")]
 pub use log::AsyncAuditLog;
+#[cfg(feature = "tokio")]
+#[doc(hidden)]
+pub use log::service;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
 
 /// A panic in a caller's sink or handler must not stop the audit trail.

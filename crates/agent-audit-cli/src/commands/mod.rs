@@ -10,6 +10,8 @@ mod prove;
 mod query;
 mod record;
 mod repair;
+mod serve;
+mod token;
 mod verify;
 mod verify_proof;
 
@@ -31,6 +33,8 @@ pub enum Command {
     Repair(repair::Repair),
     Import(import::Import),
     Forward(Box<forward::Forward>),
+    Serve(serve::Serve),
+    Token(token::Token),
 }
 
 impl Command {
@@ -48,6 +52,8 @@ impl Command {
             Self::Repair(command) => command.run(),
             Self::Import(command) => command.run(),
             Self::Forward(command) => command.run(),
+            Self::Serve(command) => command.run(),
+            Self::Token(command) => command.run(),
         }
     }
 }

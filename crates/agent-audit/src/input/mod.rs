@@ -17,3 +17,5 @@ pub(crate) use decoded::Decoded;
 pub(crate) use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
 pub use reader::{EventReader, ReadEvent};
+#[cfg(feature = "tokio")]
+pub(crate) use scan::Scanner;

@@ -7,6 +7,8 @@ mod governance;
 mod listeners;
 mod read;
 mod record;
+#[cfg(feature = "tokio")]
+pub mod service;
 mod stats;
 
 use std::fmt;

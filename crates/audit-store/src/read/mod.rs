@@ -1,5 +1,6 @@
 //! Reading a log. Every entry that is returned is tied to the signed checkpoint.
 
+mod claimed;
 mod proofs;
 mod search;
 mod snapshot;

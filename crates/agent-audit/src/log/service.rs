@@ -1,0 +1,38 @@
+//! What the collector needs of a log beyond the public API. None of it is stable.
+
+pub use audit_core::{Draft, RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX};
+pub use audit_store::StateFile;
+
+use crate::input::{InputErrorKind, Scanner};
+use crate::{AsyncAuditLog, EntryId, EventError, MAX_BODY_BYTES, Receipt, Result};
+
+#[doc(hidden)]
+impl AsyncAuditLog {
+    /// Like `log_batch`, for events that are checked already. It adds nothing to them.
+    pub async fn submit(&self, drafts: Vec<Draft>) -> Result<Vec<Result<Receipt>>> {
+        let log = self.as_blocking();
+        Ok(log.count(log.writer()?.submit(drafts).await?))
+    }
+
+    /// Takes the store's lock and checks the log as a write would. It blocks.
+    pub fn check_writable(&self) -> Result<()> {
+        self.as_blocking().writer()?.checkpoint().map(drop)
+    }
+
+    /// The id that a damaged entry claims to have, if that can be read. It blocks.
+    pub fn claimed_id(&self, sequence: u64) -> Option<EntryId> {
+        self.as_blocking().reader().claimed_id(sequence).ok()?
+    }
+}
+
+/// Refuses the text of an event that is sure to be too large, before any memory is spent on it.
+pub fn check_event_size(text: &str) -> Result<(), EventError> {
+    // Spelling out its numbers makes a text less than five times as long.
+    if text.len() < MAX_BODY_BYTES / 5 {
+        return Ok(());
+    }
+    match Scanner::for_event().scan(text.as_bytes(), true).map_err(|fault| fault.kind) {
+        Err(InputErrorKind::Event(EventError::TooLarge)) => Err(EventError::TooLarge),
+        _ => Ok(()),
+    }
+}

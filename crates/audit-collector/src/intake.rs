@@ -1,0 +1,90 @@
+//! The one place where the text of an incoming event becomes a draft.
+
+use agent_audit::json::JsonView;
+use agent_audit::service::{Draft, RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX, check_event_size};
+use agent_audit::{AuditEntry, AuditEvent, Environment, EventError, Field, Hash, Timestamp};
+use serde::{Serialize, Serializer};
+
+use crate::Token;
+use crate::reply::Refusal;
+
+/// What goes under the reserved key of `data`.
+#[derive(Serialize)]
+struct Provenance<'a> {
+    collector: Sender<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    relayed: Option<Relayed<'a>>,
+}
+
+#[derive(Serialize)]
+struct Sender<'a> {
+    token: &'a str,
+}
+
+/// All that the first log assigned, so that its entry can be put together again.
+#[derive(Serialize)]
+struct Relayed<'a> {
+    sequence: u64,
+    timestamp: Timestamp,
+    previous_hash: String,
+    entry_hash: Hash,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    agent_audit: Option<JsonView<'a>>,
+}
+
+pub fn draft(text: &str, token: &Token) -> Result<Draft, Refusal> {
+    check_event_size(text)?;
+    let original = whole_entry(text);
+    let draft = match &original {
+        Some(entry) => relay(entry)?,
+        // The collector's own environment says nothing about the agent's.
+        None => Draft::new(AuditEvent::from_json(text)?, &Environment::default())?,
+    };
+    token.may_act_as(draft.event().get(Field::AgentDid).unwrap_or_default())?;
+    let collector = Sender { token: token.name() };
+    let relayed = original.as_ref().map(Relayed::of);
+    Ok(draft.with_provenance(Provenance { collector, relayed })?)
+}
+
+/// Anything less than an entry whose hash holds is an event like any other.
+fn whole_entry(text: &str) -> Option<AuditEntry> {
+    let entry =
+        text.contains("\"format_version\"").then(|| AuditEntry::from_json(text.trim_ascii()));
+    entry?.ok().filter(AuditEntry::verify_hash)
+}
+
+fn relay(entry: &AuditEntry) -> Result<Draft, EventError> {
+    let mut event = AuditEvent::new("", "", "").entry_id(entry.entry_id());
+    for &field in Field::ALL {
+        event = match entry.get(field) {
+            // The type would otherwise pass for an act of this log's own writer.
+            Some(word) if field == Field::EventType && word.starts_with(RESERVED_TYPE_PREFIX) => {
+                event.field(field, format!("relayed.{word}"))
+            }
+            Some(value) => event.field(field, value),
+            None => event,
+        };
+    }
+    // An imported entry may have an empty field, which a new event may not.
+    Draft::trusted(event.data(CallersData(entry.data())))
+}
+
+impl<'a> Relayed<'a> {
+    fn of(entry: &'a AuditEntry) -> Self {
+        Self {
+            sequence: entry.sequence(),
+            timestamp: entry.timestamp(),
+            previous_hash: entry.previous_hash().map(|hash| hash.to_string()).unwrap_or_default(),
+            entry_hash: entry.entry_hash(),
+            agent_audit: entry.data().get(RESERVED_DATA_KEY),
+        }
+    }
+}
+
+struct CallersData<'a>(JsonView<'a>);
+
+impl Serialize for CallersData<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.members().filter(|(name, _)| name != RESERVED_DATA_KEY))
+    }
+}

@@ -1,0 +1,91 @@
+//! The limits that docs/collector.md states, and the pools that hold requests to them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::reply::Refusal;
+
+/// Of a request's body, as sent and again after inflating.
+pub const BODY_BYTES: usize = 32 << 20;
+pub const HEAD_BYTES: usize = 64 << 10;
+/// A body or reply this small never waits for room, so large ones cannot hold up single events.
+pub const SMALL_BYTES: usize = 64 << 10;
+/// A body must arrive this fast on average, once the client timeout has passed.
+pub const SLOWEST_BYTES_A_SECOND: f64 = 65_536.0;
+pub const BATCH_ENTRIES: usize = 10_000;
+pub const PAGE_ENTRIES: u64 = 10_000;
+/// A page of a query ends with the entry that passes this.
+pub const PAGE_BYTES: usize = 8 << 20;
+
+/// What all requests together may hold. A request takes from them in this order, so none can
+/// wait for another that waits for it.
+pub struct Pools {
+    pub received_bytes: Pool,
+    pub inflated_bytes: Pool,
+    /// A tiny event takes far more memory than its text, so these are counted too.
+    pub batched_events: Pool,
+    /// Queries can scan the log, so they run one at a time, and apart from lookups.
+    pub queries: Pool,
+    pub lookups: Pool,
+    pub reply_bytes: Pool,
+}
+
+impl Pools {
+    pub fn new(patience: Duration) -> Self {
+        let pool =
+            |size, exempt| Pool { free: Semaphore::new(size).into(), size, exempt, patience };
+        Self {
+            received_bytes: pool(48 << 20, SMALL_BYTES),
+            inflated_bytes: pool(BODY_BYTES, SMALL_BYTES),
+            batched_events: pool(2 * BATCH_ENTRIES, 1),
+            queries: pool(1, 0),
+            lookups: pool(2, 0),
+            reply_bytes: pool(32 << 20, SMALL_BYTES),
+        }
+    }
+}
+
+/// Room that is given out in order of asking.
+pub struct Pool {
+    free: Arc<Semaphore>,
+    size: usize,
+    exempt: usize,
+    patience: Duration,
+}
+
+/// Goes back to its pool when dropped.
+#[derive(Default)]
+pub struct Share(Option<OwnedSemaphorePermit>);
+
+impl Pool {
+    pub async fn take(&self, amount: usize) -> Result<Share, Refusal> {
+        if amount <= self.exempt {
+            return Ok(Share(None));
+        }
+        let wanted = self.free.clone().acquire_many_owned(amount.min(self.size) as u32);
+        match tokio::time::timeout(self.patience, wanted).await {
+            Ok(Ok(permit)) => Ok(Share(Some(permit))),
+            _ => Err(Refusal::unavailable("the collector is at its limit of work in flight")),
+        }
+    }
+
+    pub fn in_use(&self) -> usize {
+        self.size - self.free.available_permits()
+    }
+}
+
+impl Share {
+    pub fn shrink_to(&mut self, amount: usize) {
+        if let Some(permit) = &mut self.0 {
+            drop(permit.split(permit.num_permits().saturating_sub(amount)));
+        }
+    }
+}
+
+/// Runs `work` on `bytes` of input, first handing this thread's other requests to another thread
+/// if it will take long.
+pub fn compute<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
+    if bytes > 4 * SMALL_BYTES { tokio::task::block_in_place(work) } else { work() }
+}

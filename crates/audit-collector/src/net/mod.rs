@@ -1,0 +1,132 @@
+//! Listens, and gives each connection a task.
+
+mod connection;
+mod stall;
+mod tls;
+
+use std::net::SocketAddr;
+use std::os::unix::fs::PermissionsExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+use std::{fmt, fs, io};
+
+use agent_audit::{AuditLog, Error, ErrorKind, Printable, Result};
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{interval, sleep};
+use tokio_rustls::TlsAcceptor;
+
+use crate::service::Service;
+use crate::{CollectorBuilder, Tokens};
+use connection::Connection;
+
+/// How many connections past the limit are being told so. Any more are just closed.
+const MOST_TURNED_AWAY: usize = 128;
+const STOP_CHECK: Duration = Duration::from_millis(25);
+
+/// A collector that is listening. Clients wait until [`serve_until`](Self::serve_until) is called.
+pub struct Collector {
+    settings: CollectorBuilder,
+    listener: std::net::TcpListener,
+    address: SocketAddr,
+    tls: Option<TlsAcceptor>,
+}
+
+impl Collector {
+    /// The first step to a collector that lets in the holders of `tokens`.
+    pub fn builder(tokens: Tokens) -> CollectorBuilder {
+        CollectorBuilder::new(tokens)
+    }
+
+    pub(crate) fn bind(settings: CollectorBuilder, address: SocketAddr) -> Result<Self> {
+        settings.tokens.list()?;
+        let path = settings.tokens.path();
+        if fs::metadata(path).is_ok_and(|file| file.permissions().mode() & 0o022 != 0) {
+            let path = path.to_string_lossy();
+            let path = Printable::new(&path);
+            (settings.on_notice)(&format!("other users can add tokens to {path}; chmod it to 600"));
+        }
+        let tls =
+            settings.tls.as_ref().map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
+        let failed = |e| Error::caused_by(ErrorKind::Io, format!("cannot listen on {address}"), e);
+        let listener = std::net::TcpListener::bind(address).map_err(failed)?;
+        let address = listener.local_addr().map_err(failed)?;
+        Ok(Self { settings, listener, address, tls })
+    }
+
+    /// Where it listens, with the port that it was given.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// That address, after `http://` or `https://`.
+    pub fn url(&self) -> String {
+        format!("{}://{}", if self.tls.is_some() { "https" } else { "http" }, self.address)
+    }
+
+    /// Serves `log` until `stop` is true, and then finishes the requests that have begun.
+    ///
+    /// It blocks, on a runtime of its own, so an async program calls it on a thread. The log is
+    /// left open. After a failed sync it stops by itself, with that error, as the log must then be
+    /// opened again.
+    pub fn serve_until(self, log: &AuditLog, stop: &AtomicBool) -> Result<()> {
+        let failed = |error| Error::caused_by(ErrorKind::Io, "cannot start the collector", error);
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        let runtime =
+            runtime.enable_all().thread_name("audit-collector").build().map_err(failed)?;
+        let service = Arc::new(Service::new(log, self.settings));
+        runtime.block_on(accept(self.listener, self.tls, &service, stop)).map_err(failed)?;
+        service.fatal.get().cloned().map_or(Ok(()), Err)
+    }
+}
+
+async fn accept(
+    listener: std::net::TcpListener,
+    tls: Option<TlsAcceptor>,
+    service: &Arc<Service>,
+    stop: &AtomicBool,
+) -> io::Result<()> {
+    listener.set_nonblocking(true)?;
+    let (listener, mut ticks) = (TcpListener::from_std(listener)?, interval(STOP_CHECK));
+    let (stopper, stopping) = watch::channel(false);
+    let (mut admitted, mut turned_away) = (JoinSet::new(), JoinSet::new());
+    while !stop.load(Relaxed) && service.fatal.get().is_none() {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => Some(accepted),
+            _ = ticks.tick() => None,
+        };
+        while admitted.try_join_next().or_else(|| turned_away.try_join_next()).is_some() {}
+        match accepted {
+            Some(Ok((stream, _))) => {
+                let is_admitted = admitted.len() < service.settings.max_connections;
+                let (shared, stopping) = (service.clone(), stopping.clone());
+                let task = Connection::new(shared, stopping, is_admitted).run(stream, tls.clone());
+                service.metrics.turned_away.fetch_add(usize::from(!is_admitted), Relaxed);
+                if is_admitted {
+                    service.metrics.connections.store(admitted.len() + 1, Relaxed);
+                    admitted.spawn(task);
+                } else if turned_away.len() < MOST_TURNED_AWAY {
+                    turned_away.spawn(task);
+                }
+            }
+            // Such as no file descriptor being free, which passes when a connection ends.
+            Some(Err(error)) => {
+                service.tell("a connection could not be accepted", error);
+                sleep(STOP_CHECK).await;
+            }
+            None => service.metrics.connections.store(admitted.len(), Relaxed),
+        }
+    }
+    drop(listener);
+    stopper.send_replace(true);
+    while admitted.join_next().await.is_some() {}
+    Ok(())
+}
+
+impl fmt::Debug for Collector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Collector").field(&self.url()).finish()
+    }
+}
