@@ -99,7 +99,9 @@ pub(super) fn end_last_line(list: &ListFile) -> Result<()> {
     while file.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
         line.clear();
     }
-    if parse(&line).is_none() {
+    // No crash leaves a carriage return or a mark of UTF-16. Once ended, that line is reported.
+    let is_foreign = line.contains(&b'\r') || matches!(line.first(), Some(0xfe | 0xff));
+    if parse(&line).is_none() && !is_foreign {
         return Ok(());
     }
     let ended = OpenOptions::new()

@@ -309,8 +309,10 @@ fn a_list_saved_without_its_last_line_end_loses_no_entry() {
     forwarder.catch_up().unwrap();
     let list = forwarder.refused_file().to_owned();
     drop(forwarder);
-    fs::write(&list, fs::read_to_string(&list).unwrap().trim_end()).unwrap();
-    let siem = Scripted::willing();
+    let (lines, siem) = (fs::read_to_string(&list).unwrap(), Scripted::willing());
+    fs::write(&list, lines.replace('\n', "\r")).unwrap();
+    assert!(fixture.to(&siem).resend_refused().unwrap_err().to_string().contains("line 1"));
+    fs::write(&list, lines.trim_end()).unwrap();
     fixture.to(&siem).resend_refused().unwrap();
     assert_eq!(siem.sequences(), [1, 3]);
 }

@@ -9,5 +9,7 @@ mod tls;
 #[cfg(feature = "_http")]
 pub(crate) use client::{Client, HttpError, Url};
 pub(crate) use tls::Tls;
+#[cfg(feature = "_post")]
+pub(crate) use ureq::http::Response;
 #[cfg(feature = "_http")]
-pub(crate) use ureq::http::{HeaderMap, HeaderName, HeaderValue, Response};
+pub(crate) use ureq::http::{HeaderMap, HeaderName, HeaderValue};
