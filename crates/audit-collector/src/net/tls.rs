@@ -9,6 +9,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 use zeroize::Zeroizing;
 
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
 pub fn acceptor(chain_file: &Path, key_file: &Path) -> Result<TlsAcceptor> {
     let chain = CertificateDer::pem_slice_iter(read(chain_file)?.as_bytes())
         .collect::<Result<Vec<_>, _>>()
