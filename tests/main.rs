@@ -1,5 +1,7 @@
 //! End-to-end tests of the `agent-audit` binary, run as a user would run it.
 
+mod collector;
+mod collector_peers;
 mod crashes;
 mod damage;
 mod explain;
@@ -10,6 +12,7 @@ mod proofs;
 mod query;
 mod receiver;
 mod record;
+mod serving;
 mod siem_formats;
 mod support;
 mod toolkit;
