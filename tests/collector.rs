@@ -12,7 +12,7 @@ use agent_audit::{AuditEntry, AuditEvent, AuditLog, EntryId, MAX_BODY_BYTES};
 use serde_json::{Value, json};
 
 use crate::serving::Serving;
-use crate::support::{Sandbox, events, text};
+use crate::support::{BINARY, SEGMENT, Sandbox, events, text};
 
 fn event(agent: &str) -> Value {
     json!({"event_type": "tool_invocation", "agent_did": agent, "action": "search"})
@@ -113,6 +113,38 @@ fn sigterm_under_load_keeps_every_entry_that_had_a_receipt() {
 }
 
 #[test]
+#[ignore = "needs strace"]
+fn a_failed_sync_gives_no_receipt_and_ends_the_collector() {
+    let sandbox = Sandbox::with_log(3);
+    let token = sandbox.token("write", "--role write");
+    let mut strace = sandbox.program("strace");
+    strace.args("-f -o /dev/null -e inject=fdatasync:error=EIO -P".split(' '));
+    strace.arg(sandbox.path(SEGMENT)).arg(BINARY);
+    strace.args("serve audit --tokens tokens --listen 127.0.0.1:0".split(' '));
+    let mut serving = Serving::start(strace);
+    serving.post("log", &token, event("did:a")).is(503);
+    assert_eq!(serving.wait(), Some(3));
+    assert_eq!(sandbox.verdict("audit")["entries"], 3);
+}
+
+#[test]
+fn a_mistake_in_the_settings_leaves_no_new_log() {
+    let sandbox = Sandbox::new();
+    sandbox.token("write", "--role write");
+    let serving = sandbox.serve("first");
+    let taken = serving.url.trim_start_matches("http://");
+    for (flags, code, words) in [
+        ("--tokens absent --listen 127.0.0.1:0", 2, "no such file"),
+        ("--tokens write.token --listen 127.0.0.1:0", 2, "line 1"),
+        ("--tokens tokens --listen 127.0.0.1:0 --tls-cert tokens --tls-key tokens", 2, "PEM"),
+        (&format!("--tokens tokens --listen {taken}"), 3, "cannot listen"),
+    ] {
+        sandbox.run(&format!("serve audit {flags}")).exits(code).says(words);
+        assert!(!sandbox.path("audit").exists());
+    }
+}
+
+#[test]
 fn the_client_hears_of_a_retry_a_conflict_and_another_agent() {
     let sandbox = Sandbox::new();
     let token = sandbox.token("write", "--role write --agent did:a");
@@ -176,7 +208,7 @@ fn original(relayed: &Value) -> AuditEntry {
 fn a_local_log_is_forwarded_after_an_outage_and_each_entry_stored_once() {
     let sandbox = Sandbox::with_log(20);
     // A torn line makes the next writer add an entry of a reserved type.
-    sandbox.edit(crate::support::SEGMENT, |lines| format!("{lines}{{\"torn"));
+    sandbox.edit(SEGMENT, |lines| format!("{lines}{{\"torn"));
     let log = AuditLog::open(sandbox.path("audit")).expect("it opens");
     log.log(search().with("large", 1e20).with("text", "\0\u{2028}😀")).expect("a receipt");
     log.close().expect("it closes");

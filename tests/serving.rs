@@ -87,6 +87,10 @@ impl Serving {
     pub fn terminate(&mut self) -> Option<i32> {
         let kill = format!("kill -TERM {}", self.process.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().expect("sh").success());
+        self.wait()
+    }
+
+    pub fn wait(&mut self) -> Option<i32> {
         self.process.wait().expect("it ends").code()
     }
 }

@@ -23,7 +23,7 @@ pub fn items(text: &str) -> Result<Vec<&str>, Refusal> {
         match &*name {
             "entries" if items.is_some() => Err(Refusal::invalid("entries", "it is given twice")),
             "entries" if rest.take('[') => entries(rest).map(|found| items = Some(found)),
-            "entries" => Err(misshapen()),
+            "entries" => rest.value().and(Err(misshapen())),
             other => Err(Refusal::invalid(
                 Printable::excerpt(other),
                 "a batch has only the member entries; a single event goes to /log",

@@ -52,27 +52,31 @@ impl Connection {
     }
 
     async fn speak_http(&self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
-        {
-            let answer = |request| async { Ok::<_, Infallible>(self.answer(request).await) };
-            let mut http = pin!(
-                http1::Builder::new()
-                    .timer(TokioTimer::new())
-                    .header_read_timeout(self.patience())
-                    .max_buf_size(HEAD_BYTES)
-                    // A request is not dropped when its client goes, so its room is held for as
-                    // long as its work goes on.
-                    .half_close(true)
-                    .serve_connection(TokioIo::new(&mut stream), service_fn(answer))
-            );
-            if self.unless_stopped(http.as_mut()).await.is_none() {
-                http.as_mut().graceful_shutdown();
-                let _ = http.await;
-            }
-        }
+        let had_bad_head = self.exchange(&mut stream).await.is_err_and(|error| error.is_parse());
         // Closing with bytes unread resets the connection, and the client loses the reply.
-        if self.has_unread_body.load(Relaxed) {
+        if had_bad_head || self.has_unread_body.load(Relaxed) {
             let _ = timeout(BRIEFLY, io::copy(&mut stream, &mut io::sink())).await;
         }
+    }
+
+    async fn exchange(&self, stream: impl AsyncRead + AsyncWrite + Unpin) -> hyper::Result<()> {
+        let answer = |request| async { Ok::<_, Infallible>(self.answer(request).await) };
+        let mut http = pin!(
+            http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(self.patience())
+                .max_header_size(HEAD_BYTES)
+                .max_buf_size(HEAD_BYTES)
+                // A request is not dropped when its client goes, so its room is held for as long
+                // as its work goes on.
+                .half_close(true)
+                .serve_connection(TokioIo::new(stream), service_fn(answer))
+        );
+        if let Some(ended) = self.unless_stopped(http.as_mut()).await {
+            return ended;
+        }
+        http.as_mut().graceful_shutdown();
+        http.await
     }
 
     async fn answer(&self, request: Request<Incoming>) -> Reply {

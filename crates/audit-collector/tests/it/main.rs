@@ -1,0 +1,7 @@
+//! The collector over real sockets. Its clients and its command line are tested end to end.
+
+mod limits;
+mod reading;
+mod support;
+mod tokens;
+mod writing;

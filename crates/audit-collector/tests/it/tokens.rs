@@ -1,0 +1,85 @@
+use std::os::unix::fs::PermissionsExt;
+use std::{fs, thread};
+
+use agent_audit::ErrorKind;
+use audit_collector::{Grant, Role, Tokens};
+
+use crate::support::{ID, Running, event};
+
+#[test]
+fn every_route_of_the_api_needs_a_token_of_its_role() {
+    let running = Running::new();
+    let document = running.get("/openapi.json", "").is(200).json();
+    let paths = document["paths"].as_object().expect("the paths");
+    let guarded = Vec::from_iter(paths.iter().filter(|(path, _)| path.starts_with("/api/")));
+    assert_eq!(guarded.len(), 10);
+    for (path, item) in guarded {
+        let is_write = path.ends_with("/log") || path.ends_with("/batch");
+        let other = if is_write { &running.read } else { &running.write };
+        let (method, path) =
+            (if item["get"].is_null() { "POST" } else { "GET" }, path.replace("{id}", ID));
+        let ask = |token: &str| running.connect().head(method, &path, token, "").reply();
+        assert_eq!(ask("").is(401).header("www-authenticate"), Some("Bearer"));
+        ask(&other[..other.len() - 1]).is(401);
+        ask(other).is(403);
+    }
+}
+
+#[test]
+fn a_change_counts_from_the_next_request_on_the_same_connection() {
+    let running = Running::new();
+    let (mut client, body) = (running.connect(), event("did:a").to_string());
+    for _ in 0..10 {
+        let token = running.token(Grant::new(Role::Write).name("brief"));
+        client.post("log", &token, "", body.as_bytes()).reply().is(201);
+        assert!(running.tokens.revoke("brief").expect("it is revoked"));
+        client.post("log", &token, "", body.as_bytes()).reply().is(401);
+    }
+}
+
+#[test]
+fn nobody_is_let_in_while_the_file_is_unusable() {
+    let running = Running::new();
+    let (path, log) = (running.path("tokens"), || running.post("log", &running.write, event("a")));
+    let good = fs::read_to_string(&path).expect("the tokens");
+    let restricted = good.replace("\"role\"", "\"expires\":1,\"role\"");
+    for bad in [None, Some(format!("{good}{{")), Some(good.repeat(2)), Some(restricted)] {
+        bad.map_or_else(|| fs::remove_file(&path), |bad| fs::write(&path, bad)).expect("changed");
+        log().is(503);
+        running.get("/readyz", "").is(503);
+        fs::write(&path, format!("\u{feff}{}", good.replace('\n', "\r\n\r\n"))).expect("mended");
+        log().is(201);
+    }
+    assert!(running.notices().contains("no such file"));
+}
+
+#[test]
+fn tokens_made_at_once_are_all_kept_as_private_hashes() {
+    let folder = tempfile::tempdir().expect("a folder");
+    let path = folder.path().join("tokens");
+    let issue = || Tokens::new(&path).issue(Grant::new(Role::Write)).expect("a token");
+    let made = thread::scope(|scope| [(); 8].map(|()| scope.spawn(issue)).map(|it| it.join()));
+    let (kept, text) = (Tokens::new(&path).list(), fs::read_to_string(&path).expect("text"));
+    for new in made.map(|it| it.expect("no panic")) {
+        assert!(kept.as_ref().expect("a list").contains(new.token()));
+        assert!(!format!("{text}{new:?}").contains(&new.secret()[4..]));
+    }
+    assert_eq!(fs::metadata(&path).expect("a file").permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn a_bad_grant_or_another_kind_of_file_changes_nothing() {
+    let folder = tempfile::tempdir().expect("a folder");
+    let (path, grant) = (folder.path().join("tokens"), || Grant::new(Role::Read));
+    let tokens = Tokens::new(&path);
+    tokens.issue(grant().name("taken")).expect("a token");
+    for bad in [grant().name("taken"), grant().name("a b"), grant().name(""), grant().agent_did("")]
+    {
+        assert_eq!(tokens.issue(bad).expect_err("refused").kind(), ErrorKind::InvalidInput);
+    }
+    assert_eq!(tokens.list().expect("a list").len(), 1);
+
+    fs::write(&path, "\"a secret\"").expect("it is written");
+    assert!(!tokens.issue(grant()).expect_err("refused").to_string().contains("a secret"));
+    assert_eq!(fs::read_to_string(&path).expect("text"), "\"a secret\"");
+}
