@@ -40,12 +40,12 @@ impl AuditSink for PostgresSink {
     fn verify_integrity(&self) -> Result<SinkIntegrity, SinkError> {
         let rows = self.client().query("SELECT entry_id, entry FROM audit_copies", &[])?;
         for row in &rows {
-            if !AuditEntry::from_json(row.get::<_, &[u8]>(1)).is_ok_and(|entry| entry.verify_hash())
-            {
+            let entry = AuditEntry::from_json(&String::from_utf8_lossy(row.get(1)));
+            if !entry.is_ok_and(|entry| entry.verify_hash()) {
                 return Err(format!("the copy of {} was changed", row.get::<_, &str>(0)).into());
             }
         }
-        Ok(SinkIntegrity::VERIFIED)
+        Ok(SinkIntegrity::Intact(rows.len() as u64))
     }
 }
 
