@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::workspace::{Workspace, output, run};
@@ -31,11 +31,12 @@ fn rust(workspace: &Workspace) -> Vec<Result> {
     // The same packages and features as in the tests, so that macros and build scripts are shared.
     let clippy = "clippy --workspace --all-features --all-targets --keep-going -- --deny warnings";
     let doc = "doc --workspace --all-features --lib --no-deps --keep-going";
+    let deny = or_on_the_path(workspace.conda().join("bin"), "cargo-deny");
     vec![
         run(&mut workspace.cargo("fmt --all --check")),
         run(&mut workspace.cargo(clippy)),
         run(workspace.cargo(doc).env("RUSTDOCFLAGS", "--deny warnings")),
-        run(&mut from_pypi(workspace, "cargo-deny", "check bans licenses sources")),
+        run(&mut workspace.command(deny, "check bans licenses sources")),
     ]
 }
 
@@ -76,10 +77,13 @@ fn typescript(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
     vec![run_on(&mut from_npm("tsc", tsc), files), run_on(&mut from_npm("biome", biome), files)]
 }
 
-/// A tool from `.ci/requirements.txt`: the one beside the tests' Python, else the one on the path.
+/// A tool from `.ci/requirements.txt`, which lies beside the tests' Python.
 fn from_pypi(workspace: &Workspace, tool: &str, words: &str) -> Command {
-    let beside = Some(workspace.python().with_file_name(tool)).filter(|path| path.exists());
-    workspace.command(beside.unwrap_or_else(|| tool.into()), words)
+    workspace.command(or_on_the_path(workspace.python().with_file_name(""), tool), words)
+}
+
+fn or_on_the_path(folder: PathBuf, tool: &str) -> PathBuf {
+    Some(folder.join(tool)).filter(|path| path.exists()).unwrap_or_else(|| tool.into())
 }
 
 fn run_on(command: &mut Command, files: &[&str]) -> Result {

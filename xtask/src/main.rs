@@ -31,6 +31,7 @@ Usage: cargo xtask TASK
 Variables:
   AGENT_AUDIT_SHARED   The folder of outside vectors and samples [default: ../shared]
   AGENT_AUDIT_PYTHON   A Python with .ci/requirements.txt [default: .venv/bin/python]
+  AGENT_AUDIT_CONDA    A conda environment with OpenSearch and cargo-deny [default: .ci/conda]
 
 .ci/run installs what the tasks need, and runs them all.";
 

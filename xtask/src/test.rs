@@ -32,7 +32,12 @@ pub fn with_peers(workspace: &Workspace) -> Result {
         }
         cargo.env(variable, path);
     }
-    run(cargo.args(["--", "--include-ignored"]))
+    cargo.args(["--", "--include-ignored"]).env("AGENT_AUDIT_CONDA", workspace.conda());
+    if !workspace.conda().exists() {
+        println!("Skipping OpenSearch: .ci/run installs it only where micromamba is on the path.");
+        cargo.args(["--skip", "real_opensearch"]);
+    }
+    run(&mut cargo)
 }
 
 /// Runs `command`, passing each line that it prints to the terminal and to `watch`.

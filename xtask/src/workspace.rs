@@ -38,6 +38,11 @@ impl Workspace {
         self.path_from("AGENT_AUDIT_PYTHON", ".venv/bin/python")
     }
 
+    /// The programs from conda-forge.
+    pub fn conda(&self) -> PathBuf {
+        self.path_from("AGENT_AUDIT_CONDA", ".ci/conda")
+    }
+
     pub fn command(&self, program: impl AsRef<OsStr>, words: &str) -> Command {
         let mut command = Command::new(program);
         command.current_dir(&self.root).args(words.split_whitespace());

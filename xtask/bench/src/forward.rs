@@ -97,7 +97,8 @@ fn listen(serve: impl Fn(&TcpStream) -> io::Result<()> + Send + 'static) -> Resu
 
 fn answer(mut stream: &TcpStream, reply: &str, took: impl Fn(u64)) -> io::Result<()> {
     let (mut reader, mut length) = (BufReader::with_capacity(1 << 18, stream), 0);
-    let reply = format!("HTTP/1.1 200 OK\r\ncontent-length: {}\r\n\r\n{reply}", reply.len());
+    let status = if reply.is_empty() { "204 No Content" } else { "200 OK" };
+    let reply = format!("HTTP/1.1 {status}\r\ncontent-length: {}\r\n\r\n{reply}", reply.len());
     let mut line = String::new();
     while reader.read_line(&mut line)? > 0 {
         if let Some(number) = line.to_lowercase().strip_prefix("content-length:") {

@@ -1,15 +1,10 @@
-use std::process::{Command, Stdio};
-
-use audit_core::{AuditEntry, Field};
 use audit_sinks::delivery::ObstacleKind::{Credentials, Settings, Unavailable};
-use audit_sinks::delivery::{Delivery, Destination, Record};
+use audit_sinks::delivery::{Delivery, Destination};
 use audit_sinks::remote::{Elastic, Endpoint, RemoteSink};
 use serde_json::{Value, json};
 
-use super::support::{
-    AWKWARD, Peer, Reply, Samples, Server, free_address, package_folder, records, wait_for,
-};
-use crate::support::{entries, entry, event};
+use super::support::{AWKWARD, Reply, Samples, Server, records};
+use crate::support::entries;
 
 const SHARD_LIMIT: &str = "Validation Failed: 1: this action would add [2] shards, but this \
                            cluster currently has [1000]/[1000] maximum normal shards open;";
@@ -121,46 +116,4 @@ fn a_reply_that_does_not_account_for_every_record_takes_none() {
         let delivery = open(&server.url).deliver(&records(&entries(0..2)));
         assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, Settings));
     }
-}
-
-#[test]
-#[ignore = "needs osmem-server, in AGENT_AUDIT_PYTHON"]
-fn osmem_stores_each_record_once_whatever_its_data() {
-    let address = free_address();
-    let osmem = Command::new(package_folder("osmem_server").join("bin/osmem-server"))
-        .args(["-addr", &address.to_string(), "-no-stdin-watch", "-no-ja"])
-        .stdout(Stdio::null())
-        .spawn();
-    let _osmem = Peer(osmem.unwrap());
-    wait_for(address);
-    let url = format!("http://{address}");
-    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
-    let call = |path: &str| {
-        let mut reply = agent.get(format!("{url}/agent-audit/{path}")).call().unwrap();
-        serde_json::from_slice::<Value>(&reply.body_mut().read_to_vec().unwrap()).unwrap()
-    };
-
-    let samples = Samples::new();
-    let namesake = samples.event.clone().with_action("another, with the same id");
-    let entries = [
-        entry(event().with("x", 1).field(Field::PolicyVersion, "2026-01-15"), 0),
-        entry(event().with("x", json!({"y": []})).field(Field::PolicyVersion, "v2"), 1),
-        entry(event().with("x", "y".repeat(50_000)), 2),
-    ];
-    let mut all = records(&entries);
-    all.extend(samples.records().into_iter().chain([Record::Event(&namesake)]));
-    for gzip in [false, true] {
-        let sink = Elastic::new(Endpoint::new(&url).gzip(gzip).max_bytes(20_000)).open().unwrap();
-        assert_eq!(sink.deliver(&all), Delivery::taken(7).with_shortened(1));
-    }
-    call("_refresh");
-    assert_eq!(call("_count")["count"], 7);
-    let stored = |record: Record<'_>| call(&format!("_doc/{}", record.key()))["_source"].take();
-    let entry = AuditEntry::from_json(stored(all[3])["message"].as_str().unwrap()).unwrap();
-    assert!(entry == samples.entry && entry.verify_hash());
-    assert_eq!(stored(all[2])["entry_hash"], json!(entries[2].entry_hash()));
-    assert_eq!(stored(all[5])["checkpoint"], samples.checkpoint.text());
-    let mapping = &call("_mapping")["agent-audit"]["mappings"]["properties"];
-    let types = ["@timestamp", "sequence", "policy_version"].map(|name| &mapping[name]["type"]);
-    assert_eq!(types, ["date", "long", "text"]);
 }

@@ -1,3 +1,5 @@
+#[cfg(feature = "elastic")]
+mod bulk_peers;
 #[cfg(feature = "collector")]
 mod collector;
 #[cfg(feature = "elastic")]
