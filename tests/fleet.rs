@@ -1,6 +1,6 @@
 //! Two collectors on one database, under load, while first one of them and then the database dies.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
@@ -17,11 +17,17 @@ const AGENTS: u64 = 8;
 #[ignore = "needs PostgreSQL"]
 fn every_acknowledged_entry_is_there_once() {
     let (sandbox, database) = (Sandbox::new(), Server::new());
+    // Unless the store overrides this, the crash takes commits that had been acknowledged.
+    for setting in ["synchronous_commit = off", "wal_writer_delay = '10s'"] {
+        database.sql(&format!("ALTER SYSTEM SET {setting}"));
+    }
+    database.sql("SELECT pg_reload_conf()");
     let log = format!("{} --key-file log.key", database.url());
     sandbox.write("log.pub", sandbox.run(&format!("init {log}")).exits(0).stdout);
-    let token = sandbox.token("fleet", "--role write");
+    // An entry records its token, and so shows which collector took it.
+    let tokens = ["doomed", "survivor"].map(|name| sandbox.token(name, "--role write"));
     let (doomed, survivor) = (sandbox.serve(&log), sandbox.serve(&log));
-    let collectors = [doomed.client(&token), survivor.client(&token)];
+    let collectors = [doomed.client(&tokens[0]), survivor.client(&tokens[1])];
 
     let (receipts, is_over) = (Mutex::new(BTreeMap::new()), AtomicBool::new(false));
     let deadline = Instant::now() + Duration::from_secs(180);
@@ -64,6 +70,8 @@ fn every_acknowledged_entry_is_there_once() {
     let receipts = Vec::from_iter(receipts.into_inner().expect("no panic"));
     let entries =
         sandbox.run(&format!("query {} --all --json", database.url())).exits(0).json_lines();
+    let takers = entries.iter().map(|it| text(&it["data"]["agent_audit"]["collector"]["token"]));
+    assert_eq!(BTreeSet::from_iter(takers), ["doomed", "survivor"].into());
     let pair = |entry: &serde_json::Value| {
         ["entry_id", "entry_hash"].map(|name| text(&entry[name]).to_owned()).into()
     };

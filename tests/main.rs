@@ -5,6 +5,7 @@ mod collector_peers;
 mod crashes;
 mod damage;
 mod explain;
+mod fleet;
 mod forward;
 mod outside;
 mod postgres;
