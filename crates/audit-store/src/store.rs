@@ -205,6 +205,13 @@ pub(crate) fn refusal(log: &str, problem: Problem) -> Error {
             "First check that the key is this log's: it comes from --verifier-key, --key-file or \
              AGENT_AUDIT_KEY_FILE, else from the file beside the log. If it is, "
         }
+        // The log is sound in itself, so a plain `verify` would call it valid.
+        crate::ProblemKind::Rollback | crate::ProblemKind::Rewritten => {
+            let first = "Keep this message: once this writer ends, only a checkpoint kept \
+                         elsewhere shows it. With one, ";
+            let way_on = way_on(log, " --checkpoint FILE");
+            return Error::damaged(problem, format_args!("{first}{way_on}"));
+        }
         _ => "",
     };
     Error::damaged(problem, format_args!("{first}{}", way_on(log, "")))

@@ -5,7 +5,8 @@ use std::pin::pin;
 
 use audit_core::{AuditEntry, Field, StoredLine};
 use futures_util::TryStreamExt;
-use tokio_postgres::Row;
+use tokio_postgres::types::FromSql;
+use tokio_postgres::{Row, Statement};
 
 use super::PostgresStore;
 use super::connection::Fault;
@@ -78,7 +79,17 @@ fn storable(text: &str) -> Cow<'_, str> {
 pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<()> {
     let checked = store.0.read_if_made(|db| {
         let mut found = report.clone();
-        let statement = db.prepare(SELECT)?;
+        let statement = match db.prepare(SELECT) {
+            Ok(statement) if has_our_types(&statement) => statement,
+            Err(fault) if !fault.is_altered_column() => return Err(fault),
+            // An error here would hide whatever the chain has shown.
+            _ => {
+                let message = "a column of the table entries was dropped, renamed or given another \
+                               type, so plain SQL cannot be trusted";
+                found.add_problem(Problem::new(ProblemKind::Inconsistent, None, message));
+                return Ok(found);
+            }
+        };
         let mut rows = pin!(db.wait(db.client.query_raw(&statement, [0_i32; 0]))?);
         let mut previous = None;
         while let Some(row) = db.wait(rows.try_next())? {
@@ -105,6 +116,14 @@ pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<
     checked.into_iter().for_each(|found| *report = found);
     report.conclude(report.entries(), report.root().filter(|_| report.is_valid()));
     Ok(())
+}
+
+fn has_our_types(statement: &Statement) -> bool {
+    statement.columns().iter().all(|column| match column.name() {
+        "sequence" => <i64 as FromSql>::accepts(column.type_()),
+        "timestamp" | "line" => <&[u8] as FromSql>::accepts(column.type_()),
+        _ => <&str as FromSql>::accepts(column.type_()),
+    })
 }
 
 fn disagreement(row: &Row, entry: &AuditEntry) -> Result<Option<String>, Fault> {

@@ -12,8 +12,9 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::AbortHandle;
 use tokio_postgres::config::SslMode;
 use tokio_postgres::error::SqlState;
+use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::types::ToSql;
-use tokio_postgres::{Client, Row, Statement};
+use tokio_postgres::{Client, Config, Row, Socket, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::password;
@@ -91,7 +92,7 @@ impl Connection {
         let runtime = runtime()?;
         let limit = settings.connect_timeout;
         let connecting =
-            runtime.spawn(async move { tokio::time::timeout(limit, config.connect(tls)).await });
+            runtime.spawn(async move { tokio::time::timeout(limit, connect(config, tls)).await });
         let connected = block_on(connecting).ok().and_then(Result::ok).ok_or(Fault::Silence)?;
         let (client, socket) = connected.map_err(|error| match note {
             Some(note) => Fault::Noted(Box::new(error.into()), note),
@@ -162,6 +163,26 @@ impl Connection {
     }
 }
 
+/// As libpq does, `prefer` goes without TLS where the server's rules admit the user only so.
+async fn connect<T: MakeTlsConnect<Socket> + Clone>(
+    mut config: Config,
+    tls: T,
+) -> Result<(Client, tokio_postgres::Connection<Socket, T::Stream>), tokio_postgres::Error> {
+    let refusal = match config.connect(tls.clone()).await {
+        Err(error)
+            if config.get_ssl_mode() == SslMode::Prefer
+                && error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) =>
+        {
+            error
+        }
+        outcome => return outcome,
+    };
+    match config.ssl_mode(SslMode::Disable).connect(tls).await {
+        Err(error) if error.code() == refusal.code() => Err(refusal),
+        outcome => outcome,
+    }
+}
+
 pub(super) fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
@@ -212,6 +233,10 @@ impl Fault {
                 error.is_closed() || io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData)
             }
         }
+    }
+
+    pub fn is_altered_column(&self) -> bool {
+        matches!(self.code(), Some(&SqlState::UNDEFINED_COLUMN | &SqlState::UNDEFINED_FUNCTION))
     }
 
     pub fn is_missing_table(&self) -> bool {

@@ -164,6 +164,11 @@ mod tests {
     }
 
     #[test]
+    fn an_empty_schema_is_not_the_usual_one() {
+        assert_eq!(read("postgres://h/d?schema=").err().unwrap(), "its schema is empty");
+    }
+
+    #[test]
     fn no_spelling_of_a_password_is_repeated() {
         for joint in ["", "@", "/", "?", "&", ":", "#", "%", "=", "?x=", "@x/", "&x=", ",", " "] {
             for start in ["12", "secret"] {

@@ -39,6 +39,8 @@ pub(super) fn parse(text: &str, is_known: impl Fn(&str) -> bool) -> Result<Url, 
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let is_suspect = query.contains('@') || query.contains("password=");
         match pair.split_once('=') {
+            // An unset shell variable must not lead to another log.
+            Some(("schema", "")) => return Err("its schema is empty".to_owned()),
             Some((name, value)) if is_known(name) => parts.push((name, value)),
             Some((name, _)) if !is_suspect => {
                 return Err(format!("{name} is no parameter that works here"));

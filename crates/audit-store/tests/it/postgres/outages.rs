@@ -90,6 +90,9 @@ fn a_running_writer_notices_a_restore() {
 
     let refusal = || writer.append(drafts([event(9)])).unwrap_err().problem().unwrap().kind();
     assert_eq!(refusal(), ProblemKind::Rollback);
+    assert!(log.owner().verify(None).unwrap().is_valid());
+    let advice = writer.flush().unwrap_err().to_string();
+    assert!(advice.contains("--checkpoint FILE` shows"), "{advice}");
     log.add(4..6);
     assert_eq!(refusal(), ProblemKind::Rewritten);
     log.sql("DROP SCHEMA agent_audit CASCADE");

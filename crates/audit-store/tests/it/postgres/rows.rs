@@ -95,6 +95,22 @@ fn verify_notices_whatever_sql_changes() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
+fn an_altered_column_is_damage_and_hides_no_edit() {
+    let log = Database::empty();
+    log.add(0..3);
+    log.sql("UPDATE entries SET line = replace(encode(line, 'escape'), 'search', 'delete')::bytea WHERE sequence = 1");
+    for change in
+        ["ALTER outcome TYPE integer USING 1", "ALTER timestamp TYPE text", "DROP COLUMN action"]
+    {
+        log.sql(&format!("ALTER TABLE entries {change}"));
+        let report = log.auditor().verify(None).unwrap();
+        let kinds = Vec::from_iter(report.problems().iter().map(|problem| problem.kind()));
+        assert_eq!(kinds, [ProblemKind::Edited, ProblemKind::Inconsistent], "{change}");
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
 fn a_forged_tail_is_refused_until_repair_sets_it_aside() {
     let log = Database::empty();
     log.add(0..2);
