@@ -27,7 +27,9 @@ impl StateFile {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 OpenOptions::new().append(true).open(&lock_path)
             }
-            made => made,
+            made => made.inspect(|lock| {
+                let _ = path.metadata().map(|held| disk::try_to_give(lock, &held));
+            }),
         };
         let lock = lock.map_err(failed("write to", &lock_path))?;
         match lock.try_lock() {
@@ -41,8 +43,9 @@ impl StateFile {
         read_small_file(&self.path)
     }
 
+    /// A change made with `sudo` does not shut out the service that reads the file.
     pub fn replace(&self, bytes: &[u8]) -> Result<()> {
-        disk::replace(&self.path, bytes)
+        disk::replace_for_same_readers(&self.path, bytes)
     }
 
     /// A list beside it, under the same lock.

@@ -41,7 +41,7 @@ pub struct Token {
     #[arg(long, group = "action")]
     list: bool,
 
-    /// Revoke the token with this name
+    /// Revoke the token with this name; a token that has leaked can be given itself
     #[arg(long, value_name = "NAME", group = "action")]
     revoke: Option<String>,
 }

@@ -10,8 +10,6 @@ use zeroize::Zeroizing;
 
 use super::{Grant, Line, NewToken, Token};
 
-/// Lets a scanner for leaked secrets know one of ours.
-const SECRET_PREFIX: &str = "aat_";
 const FILE_BYTES: usize = 16 << 20;
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -37,7 +35,7 @@ impl Tokens {
             Error::new(ErrorKind::Io, format_args!("cannot get random bytes: {error}"))
         })?;
         let digits = Zeroizing::new(const_hex::encode(random.as_slice()));
-        let secret = Zeroizing::new([SECRET_PREFIX, &digits].concat());
+        let secret = Zeroizing::new([NewToken::PREFIX, &digits].concat());
         let (Grant { role, agent_did, name }, sha256) = (grant, Hash::of(secret.as_bytes()));
         let name = name.unwrap_or_else(|| format!("{role}-{}", &sha256.to_string()[..12]));
         let token = Token(Line { name, role, agent_did, created: Timestamp::now(), sha256 });
@@ -52,26 +50,34 @@ impl Tokens {
         Ok(NewToken { token, secret })
     }
 
-    /// Removes the token with this name, and says whether there was one.
-    pub fn revoke(&self, name: &str) -> Result<bool> {
+    /// Removes the token with this name, or this secret, and says whether there was one.
+    pub fn revoke(&self, name_or_secret: &str) -> Result<bool> {
         self.list()?;
+        let hash = Hash::of(name_or_secret.trim().as_bytes());
         self.change(|tokens| {
             let before = tokens.len();
-            tokens.retain(|token| token.name() != name);
+            tokens.retain(|token| token.name() != name_or_secret && token.hash() != hash);
             Ok(tokens.len() < before)
         })
     }
 
     /// Every token, oldest first. A missing file is an error.
     pub fn list(&self) -> Result<Vec<Token>> {
-        self.parse(&self.bytes()?)
+        self.parse(&self.existing()?)
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
+    /// `cp` and `scp` empty a file before they fill it, and a client that hears 401 gives up.
+    /// A file whose last token was revoked has a blank line.
     pub(super) fn bytes(&self) -> Result<Vec<u8>> {
+        let bytes = self.existing()?;
+        if bytes.is_empty() { Err(self.unusable("the file is empty")) } else { Ok(bytes) }
+    }
+
+    fn existing(&self) -> Result<Vec<u8>> {
         self.read()?.ok_or_else(|| {
             self.unusable("there is no such file; `agent-audit token FILE --role write` makes one")
         })
@@ -116,6 +122,7 @@ impl Tokens {
             return Ok(false);
         }
         let lines = Vec::from_iter(tokens.iter().flat_map(|token| crate::reply::to_json(&token.0)));
+        let lines = if lines.is_empty() { b"\n".to_vec() } else { lines };
         self.check_size(lines.len())?;
         file.replace(&lines).map(|()| true)
     }

@@ -110,6 +110,9 @@ impl Token {
 }
 
 impl NewToken {
+    /// How every secret begins, so that a scanner for leaked ones can know it.
+    pub const PREFIX: &str = "aat_";
+
     /// What the file keeps of it.
     pub fn token(&self) -> &Token {
         &self.token

@@ -1,4 +1,4 @@
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::{fs, thread};
 
 use agent_audit::ErrorKind;
@@ -43,7 +43,8 @@ fn nobody_is_let_in_while_the_file_is_unusable() {
     let (path, log) = (running.path("tokens"), || running.post("log", &running.write, event("a")));
     let good = fs::read_to_string(&path).expect("the tokens");
     let restricted = good.replace("\"role\"", "\"expires\":1,\"role\"");
-    for bad in [None, Some(format!("{good}{{")), Some(good.repeat(2)), Some(restricted)] {
+    let texts = [String::new(), format!("{good}{{"), good.repeat(2), restricted];
+    for bad in [None].into_iter().chain(texts.map(Some)) {
         bad.map_or_else(|| fs::remove_file(&path), |bad| fs::write(&path, bad)).expect("changed");
         log().is(503);
         running.get("/readyz", "").is(503);
@@ -82,4 +83,28 @@ fn a_bad_grant_or_another_kind_of_file_changes_nothing() {
     fs::write(&path, "\"a secret\"").expect("it is written");
     assert!(!tokens.issue(grant()).expect_err("refused").to_string().contains("a secret"));
     assert_eq!(fs::read_to_string(&path).expect("text"), "\"a secret\"");
+}
+
+#[test]
+fn with_the_last_token_revoked_it_is_unknown() {
+    let running = Running::new();
+    for token in running.tokens.list().expect("a list") {
+        assert!(running.tokens.revoke(token.name()).expect("it is revoked"));
+    }
+    running.post("log", &running.write, event("a")).is(401);
+}
+
+#[test]
+fn a_change_keeps_who_may_read_the_file() {
+    let folder = tempfile::tempdir().expect("a folder");
+    let (path, lock) = (folder.path().join("tokens"), folder.path().join("tokens.lock"));
+    fs::write(&path, "").expect("it is written");
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o660)).expect("chmod");
+    // Only root can give a file away. For others, the test is of the mode.
+    let _ = chown(&path, Some(65534), Some(65534));
+    let owners = |path| fs::metadata(path).map(|it| (it.uid(), it.gid())).expect("a file");
+    let before = owners(&path);
+    Tokens::new(&path).issue(Grant::new(Role::Write)).expect("a token");
+    assert_eq!([owners(&path), owners(&lock)], [before; 2]);
+    assert_eq!(fs::metadata(&path).expect("a file").mode() & 0o777, 0o640);
 }

@@ -4,7 +4,9 @@
 
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{
+    DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown,
+};
 use std::path::{Path, PathBuf};
 
 use crate::error::shown;
@@ -87,6 +89,26 @@ pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     let staged = with_suffix(path, ".new");
     write_synced(&staged, bytes)?;
     rename(&staged, path)
+}
+
+/// As [`replace`], and whoever could read the old file can read the new one.
+pub(crate) fn replace_for_same_readers(path: &Path, bytes: &[u8]) -> Result<()> {
+    let staged = with_suffix(path, ".new");
+    let mut new = create_afresh(&staged)?;
+    if let Ok(old) = fs::metadata(path) {
+        // Another group must not gain what the old one was allowed.
+        let readers = if try_to_give(&new.file, &old) { 0o044 } else { 0o004 };
+        let _ = new.file.set_permissions(Permissions::from_mode(0o600 | old.mode() & readers));
+    }
+    new.write(bytes)?;
+    new.file.sync_all().map_err(|error| sync_failed(&staged, error))?;
+    rename(&staged, path)
+}
+
+/// Gives `file` the owner and the group of `model`, as far as this user may. True if it has the group.
+pub(crate) fn try_to_give(file: &File, model: &fs::Metadata) -> bool {
+    let _ = fchown(file, Some(model.uid()), None);
+    fchown(file, None, Some(model.gid())).is_ok()
 }
 
 fn write_synced(path: &Path, bytes: &[u8]) -> Result<()> {
