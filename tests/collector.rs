@@ -74,6 +74,23 @@ fn a_token_is_made_and_revoked_without_a_restart() {
 }
 
 #[test]
+fn a_leaked_token_revokes_itself_and_no_message_repeats_it() {
+    let sandbox = Sandbox::new();
+    let (leaked, _) = (sandbox.token("leaked", "--role write"), sandbox.token("b", "--role read"));
+    for (words, code) in [
+        ("token tokens --revoke TOKEN", 0),
+        ("token tokens --revoke TOKEN", 1),
+        ("token TOKEN --list", 2),
+        ("token tokens --list TOKEN", 2),
+        ("serve audit --tokens=TOKEN --listen 127.0.0.1:0", 2),
+    ] {
+        let ran = sandbox.run(&words.replace("TOKEN", &leaked)).exits(code);
+        assert!(!ran.stderr.contains(&leaked[4..20]), "{words}: {}", ran.stderr);
+    }
+    assert!(!sandbox.run("token tokens --list").prints("read").stdout.contains("leaked"));
+}
+
+#[test]
 fn a_receipt_leads_to_a_proof_that_the_command_line_accepts() {
     let sandbox = Sandbox::with_log(3);
     let [write, read] = ["write", "read"].map(|it| sandbox.token(it, &format!("--role {it}")));

@@ -127,13 +127,17 @@ fn each_sslmode_checks_what_psql_checks() {
     ["server.crt", "server.key"]
         .iter()
         .for_each(|it| server.write(&format!("data/{it}"), sandbox.read(it)));
-    server.write("data/pg_hba.conf", "hostssl all owner 127.0.0.1/32 trust\n");
+    server.sql("CREATE ROLE plain LOGIN IN ROLE pg_read_all_data");
+    let rules = "hostssl all owner 127.0.0.1/32 trust\nhostnossl all plain 127.0.0.1/32 trust\n";
+    server.write("data/pg_hba.conf", rules);
     server.sql("ALTER SYSTEM SET ssl = on");
     server.stop();
     server.start();
 
     for (host, parameters, connects) in [
         ("127.0.0.1", "", true),
+        ("127.0.0.1", "user=plain", true),
+        ("127.0.0.1", "user=plain&sslmode=require", false),
         ("127.0.0.1", "sslmode=disable", false),
         ("127.0.0.1", "sslmode=require", true),
         ("127.0.0.1", "sslmode=require&sslrootcert=other.crt", false),
@@ -148,4 +152,23 @@ fn each_sslmode_checks_what_psql_checks() {
         assert_eq!(psql.code == 0, connects, "psql {url}: {}", psql.stderr);
         verify(&sandbox, &url, &[]).exits(if connects { 0 } else { 3 });
     }
+}
+
+#[test]
+fn what_was_meant_for_a_database_makes_no_folder() {
+    let sandbox = Sandbox::new();
+    for log in [
+        "host=127.0.0.1 user=u password=s3cr",
+        "Host=127.0.0.1;Password=s3cr",
+        "host=127.0.0.1 port=1",
+        "dbname=audit",
+        "postgres:/u:s3cr@127.0.0.1/audit",
+    ] {
+        let ran = feed(sandbox.command("record").arg(log), events(0..1));
+        ran.exits(2).says("a folder or a postgres:// URL");
+        let misplaced = feed(sandbox.command("query audit").arg(log), "").exits(2);
+        assert!(!misplaced.stderr.contains("s3cr"), "{}", misplaced.stderr);
+    }
+    assert_eq!(fs::read_dir(sandbox.path("")).expect("a folder").count(), 0);
+    sandbox.feed("record host=web1", events(0..1)).exits(0);
 }

@@ -97,7 +97,9 @@ impl Location {
     }
 
     pub fn url(&self) -> Option<&str> {
-        self.log.to_str().filter(|text| text.contains("://"))
+        self.log.to_str().filter(|text| {
+            text.contains("://") || (is_meant_for_database(text) && !self.log.is_dir())
+        })
     }
 
     pub fn without_secret(&self) -> Result<AuditLogBuilder> {
@@ -114,6 +116,16 @@ impl Location {
             .on_notice(|notice| terminal::note(notice))
             .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
     }
+}
+
+/// A mistyped URL, or `host=… dbname=…`. As a new folder it would take entries that were meant to
+/// be shared, and have the password in its name.
+fn is_meant_for_database(text: &str) -> bool {
+    let text = text.to_ascii_lowercase();
+    let words = Vec::from_iter(text.split([' ', ';']).filter(|word| !word.is_empty()));
+    let has = |start: &str| words.iter().any(|word| word.starts_with(start));
+    ["postgres:", "postgresql:", "password=", "dbname="].into_iter().any(has)
+        || (has("host=") && words.len() > 1)
 }
 
 impl Pin {
