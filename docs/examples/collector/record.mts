@@ -20,7 +20,7 @@ async function record(event: Record<string, unknown>): Promise<Receipt> {
       signal: AbortSignal.timeout(10_000),
     }).catch(() => undefined);
     if (reply?.status === 201) return (await reply.json()) as Receipt;
-    if (reply && reply.status < 500 && reply.status !== 429) {
+    if (reply && reply.status < 500 && ![408, 429].includes(reply.status)) {
       throw new Error(await reply.text());
     }
   }

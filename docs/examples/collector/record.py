@@ -20,7 +20,7 @@ def record(event: dict[str, object]) -> dict[str, object]:
             with urlopen(request, timeout=10) as reply:
                 return dict(json.load(reply))
         except HTTPError as error:
-            if error.code < 500 and error.code != 429:
+            if error.code < 500 and error.code not in (408, 429):
                 raise ValueError(error.read().decode()) from error
         except (OSError, HTTPException):
             continue
