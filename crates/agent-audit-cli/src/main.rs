@@ -42,6 +42,7 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
+    keep_freed_memory();
     let outcome = refuse_secrets().and_then(|()| parse()?.command.run());
     terminal::end_progress();
     let status = outcome.unwrap_or_else(|failure| {
@@ -49,6 +50,12 @@ fn main() -> ExitCode {
         failure.status()
     });
     ExitCode::from(Status::code(status))
+}
+
+/// glibc hands each batch's memory back to the kernel, to fault it in again for the next, unless it
+/// has seen a larger block freed (mallopt(3), `M_MMAP_THRESHOLD`). This one is never touched.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
 }
 
 fn parse() -> failure::Result<Arguments> {

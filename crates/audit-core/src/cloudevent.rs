@@ -64,8 +64,9 @@ impl CloudEvent {
     /// Control characters and noncharacters, which CloudEvents forbids, are percent-encoded.
     #[must_use]
     pub fn with_attribute(mut self, name: &'static str, value: &str) -> Self {
-        let mut allowed = String::with_capacity(value.len());
-        for c in value.chars() {
+        let plain = value.bytes().take_while(|byte| matches!(byte, b' '..=b'~')).count();
+        let mut allowed = value[..plain].to_owned();
+        for c in value[plain..].chars() {
             let is_noncharacter = matches!(c, '\u{fdd0}'..='\u{fdef}') || c as u16 >= 0xfffe;
             if c.is_control() || is_noncharacter {
                 let mut bytes = [0; 4];
@@ -96,7 +97,9 @@ impl CloudEvent {
 
     /// The envelope as one line of JSON, without a line end.
     pub fn to_json(&self) -> String {
-        let mut json = String::from("{");
+        let lengths = self.attributes().map(|(name, value)| name.len() + value.len() + 6);
+        let mut json = String::with_capacity(lengths.sum::<usize>() + self.data().text().len() + 9);
+        json.push('{');
         for (name, value) in self.attributes() {
             write_quoted(&mut json, name);
             json.push(':');

@@ -34,9 +34,10 @@ mod cursor;
 mod refused;
 mod resend;
 
-use std::fmt;
 use std::path::Path;
+use std::sync::mpsc;
 use std::time::Duration;
+use std::{fmt, iter, thread};
 
 pub use audit_sinks::delivery::{
     CheckpointRecord, Delivery, Destination, Obstacle, ObstacleKind, Record, Refusal,
@@ -47,7 +48,9 @@ use courier::Courier;
 use cursor::Cursor;
 pub use refused::Refused;
 
-use crate::{AuditEntry, AuditLog, ErrorKind, NoticeKind, Query, Result, Snapshot};
+use crate::{
+    AuditEntry, AuditLog, Checkpoint, Error, ErrorKind, NoticeKind, Query, Result, Snapshot,
+};
 
 /// How often a follower looks for a new checkpoint.
 const POLL: Duration = Duration::from_millis(100);
@@ -159,13 +162,33 @@ impl Forwarder {
 
     fn send(&mut self, mut snapshot: Snapshot) -> Result<()> {
         self.cursor.check(&self.log, &mut snapshot)?;
-        let checkpoint = snapshot.checkpoint().clone();
+        let (checkpoint, most) = (snapshot.checkpoint().clone(), self.batch_size);
+        let mut entries = snapshot.entries(&Query::new().first_sequence(self.cursor.next()));
+        let batches = iter::repeat_with(|| next_batch(&mut entries, most));
+        if checkpoint.size().saturating_sub(self.cursor.next()) <= most as u64 {
+            return self.send_batches(batches, &checkpoint);
+        }
+        // The next batch of a backlog is read and checked while this one is on its way.
+        thread::scope(|scope| {
+            let (sender, receiver) = mpsc::sync_channel(0);
+            let read_ahead =
+                move || batches.into_iter().try_for_each(|batch| sender.send(batch).ok());
+            thread::Builder::new().spawn_scoped(scope, read_ahead).map_err(|error| {
+                Error::caused_by(ErrorKind::Io, "cannot start a thread to read the log", error)
+            })?;
+            self.send_batches(receiver, &checkpoint)
+        })
+    }
+
+    fn send_batches(
+        &mut self,
+        batches: impl IntoIterator<Item = (Vec<AuditEntry>, Result<()>)>,
+        checkpoint: &Checkpoint,
+    ) -> Result<()> {
         let (first, size) = (self.cursor.next(), checkpoint.size());
         let signed =
             CheckpointRecord::new(checkpoint.origin(), size, checkpoint.root(), checkpoint.text());
-        let mut entries = snapshot.entries(&Query::new().first_sequence(first));
-        loop {
-            let (batch, read) = next_batch(&mut entries, self.batch_size);
+        for (batch, read) in batches {
             let is_last = self.cursor.next() + batch.len() as u64 >= size;
             let mut records = Vec::from_iter(batch.iter().map(Record::Entry));
             if is_last && self.cursor.is_owed(size) && self.courier.takes_checkpoints() {
@@ -173,15 +196,16 @@ impl Forwarder {
             }
             let (cursor, log) = (&mut self.cursor, &self.log);
             let is_whole = self.courier.carry(&records, |step| {
-                cursor.advance(&step, &checkpoint)?;
+                cursor.advance(&step, checkpoint)?;
                 log.report_progress(cursor.next() - first, size - first);
                 Ok(())
             })?;
             read?;
             if is_last || !is_whole || batch.is_empty() {
-                return Ok(());
+                break;
             }
         }
+        Ok(())
     }
 }
 
