@@ -8,6 +8,7 @@ mod files;
 mod filters;
 mod location;
 mod passwords;
+mod recorder;
 mod signals;
 mod table;
 mod terminal;

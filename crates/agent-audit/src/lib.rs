@@ -34,6 +34,7 @@ mod export;
 pub mod forward;
 pub mod input;
 mod log;
+mod recorder;
 #[cfg(feature = "file")]
 pub mod toolkit;
 
@@ -62,6 +63,7 @@ pub use log::AsyncAuditLog;
 #[doc(hidden)]
 pub use log::service;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
+pub use recorder::Recorder;
 
 /// A panic in a caller's sink or handler must not stop the audit trail.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
