@@ -9,6 +9,7 @@ mod filters;
 mod location;
 mod passwords;
 mod recorder;
+mod redaction;
 mod signals;
 mod table;
 mod terminal;

@@ -26,6 +26,7 @@
 //! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
 //! | `otel-grpc` | The same, with OTLP over gRPC too |
 //! | `otlp`, `splunk`, `elastic`, `sentinel`, `syslog`, `webhook`, `collector` | That sink in `sinks::remote`, to attach or to [`forward`] to |
+//! | `redact` | `redact`, which removes secrets before they are recorded |
 //! | `postgres` | `PostgresStore` |
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
@@ -35,6 +36,8 @@ pub mod forward;
 pub mod input;
 mod log;
 mod recorder;
+#[cfg(feature = "redact")]
+pub mod redact;
 #[cfg(feature = "file")]
 pub mod toolkit;
 

@@ -201,6 +201,14 @@ impl MacKey {
         Hash::from_bytes(self.0.clone().chain_update(message).finalize().into_bytes().into())
     }
 
+    /// A key for `purpose` from a secret of any length. A plain hash of the secret, which may be
+    /// stored elsewhere, does not give it away.
+    #[doc(hidden)]
+    pub fn from_secret(secret: &[u8], purpose: &str) -> Self {
+        // The extract step of HKDF (RFC 5869, 2.2), with the salt of zeros.
+        Self::derive(Self::new(&[0; 32]).sign(secret).as_bytes(), purpose)
+    }
+
     fn derive(seed: &[u8; 32], purpose: &str) -> Self {
         let key = Self::new(seed).sign(format!("agent-audit {purpose} v1").as_bytes());
         Self::new(key.as_bytes())

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::failure::{Result, Status};
 use crate::files;
 use crate::location::Location;
+use crate::redaction::RedactOnRequest;
 use crate::terminal::{self, Output, Unit, entries};
 
 /// Append events from files or standard input
@@ -35,6 +36,9 @@ pub struct Record {
     /// Begin a new segment before one would pass this size, such as 4096 or 64M [default: 128M]
     #[arg(long, value_name = "BYTES", value_parser = size)]
     segment_size: Option<u64>,
+
+    #[command(flatten)]
+    redaction: RedactOnRequest,
 }
 
 impl Record {
@@ -47,7 +51,7 @@ impl Record {
             .segment_size
             .into_iter()
             .fold(self.location.builder()?, |b, size| b.segment_size(size));
-        let log = builder.open()?;
+        let log = self.redaction.apply(builder)?.open()?;
         let before = log.stats();
         let mut out = Output::new();
         let recorded = self.files.iter().try_for_each(|path| self.record(&log, path, &mut out));

@@ -76,6 +76,14 @@ impl InputError {
         self.skipped.as_ref().map(|skipped| skipped.lines.clone()).filter(|lines| !lines.is_empty())
     }
 
+    /// Puts the cause that may quote the event through `clean`.
+    pub(crate) fn cleaned(self, clean: impl FnOnce(EventError) -> EventError) -> Self {
+        match self.kind {
+            InputErrorKind::Event(cause) => Self { kind: clean(cause).into(), ..self },
+            _ => self,
+        }
+    }
+
     pub(super) fn new(kind: impl Into<InputErrorKind>) -> Self {
         Self { kind: kind.into(), position: None, skipped: None }
     }

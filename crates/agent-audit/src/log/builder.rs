@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use audit_store::{Observer, Reader, Secret, Writer, WriterBuilder};
 
-use super::{Listeners, Shared};
+use super::{Intake, Listeners, Shared};
+#[cfg(feature = "redact")]
+use crate::redact::{Redactor, Rules};
 use crate::{
     AuditLog, AuditSink, DirectoryStore, Environment, Error, ErrorKind, MemoryStore, Notice,
     NoticeKind, Result, SigningKey, Store, UnverifiedCheckpoint, VerifierKey,
@@ -35,6 +37,8 @@ pub struct AuditLogBuilder {
     verifier_key: Option<VerifierKey>,
     origin: Option<String>,
     environment: Option<Environment>,
+    #[cfg(feature = "redact")]
+    redaction: Option<Rules>,
     without_index: bool,
     listeners: Listeners,
 }
@@ -84,6 +88,13 @@ impl AuditLogBuilder {
     /// The fields that are added to events. By default they are read from the process, once.
     pub fn environment(self, environment: Environment) -> Self {
         Self { environment: Some(environment), ..self }
+    }
+
+    /// Removes secrets from each event before it is hashed, stored or given to a sink, and from
+    /// refusals and notices. Such a handle refuses to import, as an import keeps its source exactly.
+    #[cfg(feature = "redact")]
+    pub fn redact(self, rules: Rules) -> Self {
+        Self { redaction: Some(rules), ..self }
     }
 
     /// Has queries read the whole log, so that a forged index cannot hide a match.
@@ -247,8 +258,15 @@ impl AuditLogBuilder {
         if self.without_index {
             reader = reader.without_index();
         }
-        let environment = self.environment.unwrap_or_else(Environment::from_process);
-        let shared = Shared { writer, reader, environment, listeners, is_closed: false.into() };
+        let intake = Intake {
+            environment: self.environment.unwrap_or_else(Environment::from_process),
+            #[cfg(feature = "redact")]
+            redactor: match (&writer, self.redaction) {
+                (Some(writer), Some(rules)) => Redactor::of_writer(writer, rules),
+                _ => Redactor::off(),
+            },
+        };
+        let shared = Shared { writer, reader, intake, listeners, is_closed: false.into() };
         super::AuditLog(Arc::new(shared))
     }
 }

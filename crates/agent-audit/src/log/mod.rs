@@ -4,6 +4,7 @@
 mod asynchronous;
 mod builder;
 mod governance;
+mod intake;
 mod listeners;
 mod read;
 mod record;
@@ -22,12 +23,13 @@ use audit_store::{Outcomes, Reader, Writer};
 #[cfg(feature = "tokio")]
 pub use asynchronous::AsyncAuditLog;
 pub use builder::AuditLogBuilder;
+use intake::Intake;
 use listeners::Listeners;
 pub use record::{Recorded, Recording};
 pub use stats::Stats;
 
 use crate::{
-    AuditEntry, AuditEvent, Checkpoint, Environment, Error, ErrorKind, NoticeKind, Receipt, Result,
+    AuditEntry, AuditEvent, Checkpoint, Error, ErrorKind, NoticeKind, Receipt, Result,
     SinkIntegrity,
 };
 
@@ -57,7 +59,7 @@ pub struct AuditLog(Arc<Shared>);
 struct Shared {
     writer: Option<Writer>,
     reader: Reader,
-    environment: Environment,
+    intake: Intake,
     listeners: Arc<Listeners>,
     is_closed: AtomicBool,
 }
@@ -154,7 +156,7 @@ impl AuditLog {
     }
 
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
-        let draft = Draft::new(event, &self.0.environment)?;
+        let draft = self.0.intake.draft(event)?;
         let adjustments = draft.event().adjustments();
         self.0.listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
         adjustments.iter().for_each(|change| self.0.listeners.tell(NoticeKind::Adjusted, change));

@@ -8,10 +8,10 @@ use std::thread;
 
 use audit_core::Draft;
 
-use super::Refusals;
+use super::{Intake, Refusals};
 use crate::input::{EventReader, InputError, InputErrorKind, ReadEvent};
 use crate::{
-    Adjustment, AuditLog, Environment, Error, ErrorKind, NoticeKind, Printable, Receipt, Result,
+    Adjustment, AuditLog, Error, ErrorKind, NoticeKind, Printable, Receipt, Result,
 };
 
 /// A commit takes no further batch once it has this many bytes. The parser may be as far ahead
@@ -89,10 +89,10 @@ impl AuditLog {
     pub fn record(&self, name: &str, source: impl Read + Send + 'static) -> Result<Recording> {
         self.writer()?;
         let (sender, batches) = channel();
-        let environment = self.0.environment.clone();
+        let intake = self.0.intake.clone();
         // It is never joined, because it may be blocked on a pipe when a write fails.
         let parser = thread::Builder::new().name("audit-input".to_owned());
-        let spawned = parser.spawn(move || parse(EventReader::new(source), &environment, &sender));
+        let spawned = parser.spawn(move || parse(EventReader::new(source), &intake, &sender));
         spawned.map_err(|error| Error::caused_by(ErrorKind::Io, "cannot start a thread", error))?;
         let (log, name, batches) = (self.clone(), Printable::new(name).to_string(), Some(batches));
         Ok(Recording { log, name, batches, read_error: None, bytes_read: 0, told: HashSet::new() })
@@ -101,13 +101,13 @@ impl AuditLog {
 
 fn parse(
     mut reader: EventReader<impl Read>,
-    environment: &Environment,
+    intake: &Intake,
     sender: &Sender<io::Result<Batch>>,
 ) {
     let check = |read: ReadEvent| {
         let line = read.line();
-        let event = read.into_result().map_err(refusal);
-        (line, event.and_then(|event| Ok(Draft::new(event, environment)?)))
+        let event = read.into_result().map_err(|error| refusal(error.cleaned(|cause| intake.clean(cause))));
+        (line, event.and_then(|event| Ok(intake.draft(event)?)))
     };
     let (freed, returns) = channel();
     let (mut in_flight, mut bytes_read) = (0, 0);

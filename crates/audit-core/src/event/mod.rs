@@ -3,6 +3,7 @@
 mod error;
 mod input;
 mod others;
+mod rewrite;
 
 use std::fmt;
 

@@ -125,6 +125,12 @@ impl Writer {
         self.queue().context.key.verifier_key()
     }
 
+    /// A key for another `purpose`, which is the same for every writer of the log.
+    #[doc(hidden)]
+    pub fn derive_key(&self, purpose: &str) -> MacKey {
+        self.queue().context.key.derive(purpose)
+    }
+
     /// A reader of the same log, which holds the secret and so sees every entry at once.
     pub fn reader(&self) -> Reader {
         let Context { store, observer, key, .. } = &*self.queue().context;

@@ -1,0 +1,129 @@
+//! Takes secrets out of text, JSON and events, before anything is hashed or written.
+//!
+//! Each secret gives way to a mark, `[REDACTED:kind:fingerprint]`. The fingerprint is keyed, so
+//! equal secrets have equal marks, and a guess cannot be checked without the key.
+//!
+//! ```
+//! use agent_audit::redact::Rules;
+//! use agent_audit::{AuditEvent, AuditLog};
+//!
+//! let log = AuditLog::builder().redact(Rules::new().pattern(r"EMP-\d{6}")?).open()?;
+//! let event = AuditEvent::new("tool_invocation", "did:web:example.com:ops", "shell");
+//! let entry = log.log(event.with("command", "deploy --password hunter2 --as EMP-004211"))?;
+//! assert!(!entry.to_json().contains("hunter2") && !entry.to_json().contains("EMP-004211"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod capture;
+mod event;
+mod json;
+mod mark;
+mod names;
+mod rules;
+mod text;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use audit_merkle::MacKey;
+
+pub use capture::Captured;
+pub use rules::{PatternError, Rules};
+
+use crate::json::{Json, JsonView};
+use crate::{AuditEvent, AuditLog, Result};
+
+/// What the key of fingerprints is derived for. A change would alter every mark.
+const PURPOSE: &str = "redaction fingerprint";
+
+/// [`Rules`], and the key of the fingerprints. Clones are cheap.
+///
+/// The same rules and key always give the same result, and redacting that again changes nothing.
+#[derive(Clone)]
+pub struct Redactor(Option<Arc<Keyed>>);
+
+struct Keyed {
+    key: MacKey,
+    rules: Rules,
+}
+
+impl Redactor {
+    /// Derives the key of fingerprints from `secret`, which must be too long to guess. Neither the
+    /// marks nor a plain hash of `secret` give that key away.
+    pub fn new(secret: impl AsRef<[u8]>, rules: Rules) -> Self {
+        Self::keyed(MacKey::from_secret(secret.as_ref(), PURPOSE), rules)
+    }
+
+    /// One that removes nothing.
+    pub fn off() -> Self {
+        Self(None)
+    }
+
+    /// Whether this is [`off`](Self::off).
+    pub fn is_off(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Whether its rules keep [hashes only](Rules::hashes_only).
+    pub fn is_hashes_only(&self) -> bool {
+        self.0.as_ref().is_some_and(|keyed| keyed.rules.is_hashes_only)
+    }
+
+    /// The text with a mark in place of each secret. It is borrowed if it had none.
+    pub fn redact_text<'a>(&self, text: &'a str) -> Cow<'a, str> {
+        self.0.as_ref().map_or(text.into(), |keyed| keyed.text(text, 0))
+    }
+
+    /// The value with a mark in place of each secret, in member names too.
+    pub fn redact_json(&self, value: JsonView<'_>) -> Json {
+        self.0.as_ref().and_then(|keyed| keyed.json(value)).unwrap_or_else(|| value.into())
+    }
+
+    /// Redacts every text field and `data`.
+    ///
+    /// A hash of the original would let a short password be guessed. So if `data.arguments` loses
+    /// something, `arguments_hash` becomes the hash of what is left, and likewise a member `X_hash`
+    /// beside `X`. If anything else does, and `arguments_hash` is not the hash of `data.arguments`,
+    /// it becomes a mark.
+    #[must_use]
+    pub fn redact_event(&self, event: AuditEvent) -> AuditEvent {
+        match &self.0 {
+            Some(keyed) => keyed.event(event),
+            None => event,
+        }
+    }
+
+    /// Makes a tool's arguments or result fit to record, whatever the bytes are.
+    pub fn capture(&self, raw_json: &[u8]) -> Captured {
+        Captured::new(self, raw_json)
+    }
+
+    /// A mark for the whole of `text`. Holding the key, you can use it to search for a secret that
+    /// you know: its marks end in the same fingerprint. One that is off returns the text.
+    pub fn conceal(&self, text: &str) -> String {
+        self.0.as_ref().map_or_else(|| text.into(), |keyed| keyed.mark(mark::Kind::Content, text))
+    }
+
+    pub(crate) fn of_writer(writer: &audit_store::Writer, rules: Rules) -> Self {
+        Self::keyed(writer.derive_key(PURPOSE), rules)
+    }
+
+    fn keyed(key: MacKey, rules: Rules) -> Self {
+        Self(Some(Arc::new(Keyed { key, rules })))
+    }
+}
+
+impl AuditLog {
+    /// A redactor whose key is derived from this log's secret, so that all its writers make the
+    /// same marks. To have the log apply one itself, see [`redact`](crate::AuditLogBuilder::redact).
+    pub fn redactor(&self, rules: Rules) -> Result<Redactor> {
+        Ok(Redactor::of_writer(self.writer()?, rules))
+    }
+}
+
+impl fmt::Debug for Redactor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Redactor").field(&self.0.as_ref().map(|keyed| &keyed.rules)).finish()
+    }
+}
