@@ -10,8 +10,7 @@ use std::{fs, thread};
 
 use agent_audit::{AuditEvent, AuditLog};
 
-use crate::events;
-use crate::harness::{Bench, Result, Target, printed, report, rounds};
+use crate::harness::{Bench, Result, Target, report, rounds};
 
 const ENTRIES: usize = 1_000_000;
 const KINDS: [(&str, &str, &str); 7] = [
@@ -25,8 +24,7 @@ const KINDS: [(&str, &str, &str); 7] = [
 ];
 
 pub fn run(bench: &Bench) -> Result {
-    events::write(&bench.path("events"), ENTRIES)?;
-    printed(&mut bench.product("record log events")?)?;
+    bench.record("log", ENTRIES)?;
     fs::write(bench.path("token"), "token")?;
     for (kind, flags, reply) in KINDS {
         let is_http = kind != "syslog";

@@ -1,7 +1,7 @@
 //! Rounds, peers, and the table of results.
 
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Instant;
 use std::{env, fs};
 
@@ -43,10 +43,36 @@ impl Bench {
         let (product, peak) = (self.product(words)?, self.path("peak-kibibytes"));
         let mut time = Command::new("time");
         time.args(["--format", "%M", "--output"]).arg(&peak).current_dir(&self.folder);
-        time.arg(product.get_program()).args(product.get_args());
+        time.arg(product.get_program()).args(product.get_args()).stdout(Stdio::null());
         let seconds = seconds(|| printed(&mut time).map(drop))?;
         let kibibytes: f64 = fs::read_to_string(peak)?.trim().parse()?;
         Ok(Cost { seconds, megabytes: kibibytes * 1024.0 / 1e6 })
+    }
+
+    /// Records `count` of the usual events in a new log.
+    pub fn record(&self, log: &str, count: usize) -> Result<Cost> {
+        crate::events::write(&self.path("events"), count)?;
+        let cost = self.cost(&format!("record {log} events"))?;
+        fs::remove_file(self.path("events"))?;
+        Ok(cost)
+    }
+
+    /// Fails unless the log verifies and has exactly `count` entries.
+    pub fn require_entries(&self, log: &str, count: usize) -> Result {
+        let verdict = printed(&mut self.product(&format!("verify {log}"))?)?;
+        match verdict.replace(',', "").contains(&format!(" {count} entries")) {
+            true => Ok(()),
+            false => Err(format!("the log does not hold each entry once: {verdict}").into()),
+        }
+    }
+
+    pub fn segments(&self, log: &str) -> Result<Vec<PathBuf>> {
+        fs::read_dir(self.path(log).join("entries"))?.map(|file| Ok(file?.path())).collect()
+    }
+
+    pub fn remove_log(&self, log: &str) -> Result {
+        fs::remove_dir_all(self.path(log))?;
+        Ok(fs::remove_file(self.path(&format!("{log}.key")))?)
     }
 }
 

@@ -33,12 +33,8 @@ fn memory(bench: &Bench) -> Result {
         let verify = bench.cost("verify file --secret-file secret")?;
         let import = bench.cost("import log file --secret-file secret")?;
         let again = bench.cost("import log file --secret-file secret")?;
-        let verdict = printed(&mut bench.product("verify log")?)?;
-        if !verdict.replace(',', "").contains(&format!(" {MILLION} entries")) {
-            return Err(format!("the log does not hold each entry once: {verdict}").into());
-        }
-        fs::remove_dir_all(bench.path("log"))?;
-        fs::remove_file(bench.path("log.key"))?;
+        bench.require_entries("log", MILLION)?;
+        bench.remove_log("log")?;
         Ok([verify.megabytes, MILLION as f64 / import.seconds, import.megabytes, again.megabytes])
     })?;
     report("Toolkit file: peak MB to verify a million", &verify, MEGABYTES);

@@ -1,5 +1,7 @@
 //! Measures the product and its peers in one run. Use `cargo xtask bench [NAME…]`.
 
+mod append;
+mod chart;
 mod collector;
 mod events;
 mod forward;
@@ -7,6 +9,9 @@ mod harness;
 mod import;
 mod postgres;
 mod processor;
+mod record;
+mod scale;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -15,6 +20,10 @@ use harness::{Bench, Result};
 type Benchmark = fn(&Bench) -> Result;
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("record", record::run),
+    ("append", append::run),
+    ("verify", verify::run),
+    ("scale", scale::run),
     ("collector", collector::run),
     ("forward", forward::run),
     ("import", import::run),
@@ -30,6 +39,9 @@ fn main() -> ExitCode {
 }
 
 fn run(wanted: &[String]) -> Result {
+    if wanted == ["chart"] {
+        return chart::draw();
+    }
     let names: Vec<_> = BENCHMARKS.iter().map(|(name, _)| *name).collect();
     if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
         return Err(
