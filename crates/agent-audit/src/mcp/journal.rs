@@ -1,0 +1,121 @@
+//! Writes a proxy's events in order, and holds those that the log cannot take yet.
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use super::call::without_bulk;
+use crate::{AuditEvent, EntryId, Error, ErrorKind, Recorder, Result};
+
+/// Each held event is small, since it has lost its arguments.
+const MAX_HELD_EVENTS: usize = 10_000;
+
+pub(super) type Reopen = Box<dyn FnMut() -> Option<Recorder> + Send>;
+pub(super) type Complain = Box<dyn FnMut(&Error) + Send>;
+
+pub(super) struct Journal {
+    recorder: Recorder,
+    pub reopen: Reopen,
+    pub complain: Complain,
+    held: VecDeque<AuditEvent>,
+    dropped: u64,
+    /// A log that is slow to fail is left alone for as long again, so that replies still flow.
+    resting_until: Instant,
+}
+
+impl Journal {
+    pub fn new(recorder: Recorder) -> Self {
+        Self {
+            recorder,
+            reopen: Box::new(|| None),
+            complain: Box::new(|_| ()),
+            held: VecDeque::new(),
+            dropped: 0,
+            resting_until: Instant::now(),
+        }
+    }
+
+    /// Whether these events, and all before them, are now durable. They are not held.
+    pub fn require(&mut self, events: &[AuditEvent]) -> bool {
+        let write = |journal: &mut Self, event: &AuditEvent| journal.write(&with_id(event.clone()));
+        events.is_empty() || self.catch_up() && events.iter().all(|e| write(self, e).is_ok())
+    }
+
+    /// Records events about what can no longer be prevented, now or later.
+    pub fn offer(&mut self, events: impl IntoIterator<Item = AuditEvent>) {
+        let mut events = events.into_iter().map(with_id).peekable();
+        let mut is_working =
+            events.peek().is_some() && Instant::now() >= self.resting_until && self.catch_up();
+        for event in events {
+            is_working = is_working && self.write(&event).is_ok();
+            if !is_working {
+                self.keep(event);
+            }
+        }
+    }
+
+    /// Holds events without trying a log that has just failed.
+    pub fn hold(&mut self, events: Vec<AuditEvent>) {
+        events.into_iter().for_each(|event| self.keep(with_id(event)));
+    }
+
+    /// Tries once more, signs a checkpoint, and counts the events that are lost.
+    pub fn close(&mut self) -> u64 {
+        self.catch_up();
+        if let Err(error) = self.recorder.close() {
+            (self.complain)(&error);
+        }
+        self.dropped + self.held.len() as u64
+    }
+
+    fn keep(&mut self, event: AuditEvent) {
+        if self.held.len() < MAX_HELD_EVENTS {
+            self.held.push_back(without_bulk(&event));
+        } else {
+            self.dropped += 1;
+        }
+    }
+
+    fn catch_up(&mut self) -> bool {
+        while let Some(event) = self.held.pop_front() {
+            match self.write(&event).map_err(|error| error.kind()) {
+                Ok(()) => {}
+                // No wait would help this one, and it must not block the rest.
+                Err(ErrorKind::InvalidEvent) => self.dropped += 1,
+                Err(_) => {
+                    self.held.push_front(event);
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    fn write(&mut self, event: &AuditEvent) -> Result<()> {
+        let start = Instant::now();
+        let written = self.recorder.record(event.clone()).or_else(|error| match error.kind() {
+            ErrorKind::InvalidEvent => self.recorder.record(without_bulk(event)),
+            // Only then: a fresh handle would not know that a log has lost entries.
+            ErrorKind::SyncFailed => {
+                self.recorder = (self.reopen)().ok_or(error)?;
+                self.recorder.record(event.clone())
+            }
+            _ => Err(error),
+        });
+        match written {
+            // An attempt that seemed to fail stored it, with the arguments that it has since lost.
+            Err(error) if error.kind() == ErrorKind::Conflict => Ok(()),
+            Err(error) => {
+                self.resting_until = Instant::now() + start.elapsed();
+                (self.complain)(&error);
+                Err(error)
+            }
+            Ok(_) => Ok(()),
+        }
+    }
+}
+
+/// A chosen id makes a second attempt safe.
+fn with_id(event: AuditEvent) -> AuditEvent {
+    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+    event.entry_id(EntryId::from_bits(high ^ low))
+}

@@ -1,0 +1,16 @@
+//! Records the calls that an MCP client makes to a server, with no change to either.
+//!
+//! [`Proxy`] runs a stdio server. [`Tracker`] is its reading of the messages, with no I/O.
+
+mod call;
+mod family;
+mod journal;
+mod message;
+mod pending;
+mod proxy;
+mod scan;
+mod stdio;
+mod tracker;
+
+pub use proxy::{Ended, Proxy};
+pub use tracker::{ClientLine, Tracker};
