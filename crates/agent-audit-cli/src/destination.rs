@@ -253,7 +253,7 @@ pub fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     number.map(Duration::from_secs_f64).ok_or("give a number of seconds, such as 30 or 0.5")
 }
 
-fn some_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+pub fn some_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     seconds(text)
         .and_then(|time| if time.is_zero() { Err("it must be above zero") } else { Ok(time) })
 }

@@ -91,7 +91,7 @@ impl Location {
         self.key_path().is_some_and(|path| std::fs::File::open(path).is_ok())
     }
 
-    fn key_path(&self) -> Option<PathBuf> {
+    pub fn key_path(&self) -> Option<PathBuf> {
         let usual = || DirectoryStore::new(&self.log).key_file();
         self.key.named().or_else(|| self.url().is_none().then(usual))
     }

@@ -6,6 +6,7 @@ mod explanation;
 mod failure;
 mod files;
 mod filters;
+mod hook_exit;
 mod location;
 mod passwords;
 mod recorder;
@@ -36,7 +37,8 @@ Exit codes:
   0  fine
   1  the evidence does not hold, or the entry or trace asked for is not there
   2  bad usage or input
-  3  an I/O or remote failure"
+  3  an I/O or remote failure
+hook has its own: see its help."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -44,6 +46,8 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
+    let hook_failure = hook_exit::failure_code();
+    hook_failure.into_iter().for_each(hook_exit::guard);
     keep_freed_memory();
     let outcome = refuse_secrets().and_then(|()| parse()?.command.run());
     terminal::end_progress();
@@ -51,7 +55,7 @@ fn main() -> ExitCode {
         terminal::error(&failure);
         failure.status()
     });
-    ExitCode::from(Status::code(status))
+    ExitCode::from(hook_failure.filter(|_| status != Status::Fine).unwrap_or(status.code()))
 }
 
 /// glibc hands each batch's memory back to the kernel, to fault it in again for the next, unless it
@@ -64,7 +68,9 @@ fn parse() -> failure::Result<Arguments> {
     Arguments::try_parse().map_err(|error| {
         let message = error.to_string();
         if passwords::hidden(message.clone()) == message {
-            error.exit();
+            let _nowhere_to_report_it = error.print();
+            let code = hook_exit::failure_code().filter(|_| error.use_stderr());
+            std::process::exit(code.map_or(error.exit_code(), i32::from));
         }
         let complaint = message.lines().next().unwrap_or_default();
         Status::BadInput.because(complaint.trim_start_matches("error: "))

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use agent_audit::Recorder;
+use agent_audit::redact::Redactor;
 use agent_audit::sinks::remote::Endpoint;
+use agent_audit::{Recorder, hook};
 use clap::Args;
 
 use crate::destination::With;
 use crate::failure::{Result, Status};
 use crate::location::{KeyFile, Location};
+use crate::redaction::RedactByDefault;
 
 #[derive(Args)]
 pub struct RecorderFlags {
@@ -26,15 +28,30 @@ pub struct RecorderFlags {
     /// Trust the authorities in this PEM file for the collector, in place of the system's
     #[arg(long, value_name = "FILE", requires = "token_file")]
     ca_file: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub redaction: RedactByDefault,
 }
 
 impl RecorderFlags {
-    /// Makes a missing log.
-    pub fn open(&self) -> Result<Recorder> {
-        match self.collector()? {
-            Some(endpoint) => Ok(Recorder::collector(endpoint)?),
-            None => Ok(self.location().builder()?.open()?.into()),
-        }
+    /// Makes a missing log. The recorder does not apply the redactor: its user does.
+    pub fn open(&self) -> Result<(Recorder, Redactor)> {
+        let rules = self.redaction.rules()?;
+        let recorder = match self.collector()? {
+            Some(endpoint) => Recorder::collector(endpoint)?,
+            None => self.location().builder()?.open()?.into(),
+        };
+        let redactor = rules.map_or(Ok(Redactor::off()), |rules| recorder.redactor(rules))?;
+        Ok((recorder, redactor))
+    }
+
+    /// Does nothing for a collector, or for arguments that [`open`](Self::open) will refuse.
+    pub fn keep_out_of_git(&self) -> Result<()> {
+        let location = self.location();
+        let Some(key) = location.key_path().filter(|_| matches!(self.collector(), Ok(None))) else {
+            return Ok(());
+        };
+        Ok(hook::keep_out_of_git(location.url().is_none().then_some(&self.log), &key)?)
     }
 
     fn location(&self) -> Location {

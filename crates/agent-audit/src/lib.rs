@@ -22,22 +22,31 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `file`, `stdout` (default) | The file and standard-output sinks, in [`sinks`]; with `file`, also `toolkit` |
+//! | `report` (default) | `AuditLog::report`: one HTML page about a log |
 //! | `tokio` | `AsyncAuditLog` |
 //! | `otel` | `sinks::OTelLogsBackend` and `sinks::OTLPGovernanceSink`, with OTLP over HTTP |
 //! | `otel-grpc` | The same, with OTLP over gRPC too |
 //! | `otlp`, `splunk`, `elastic`, `sentinel`, `syslog`, `webhook`, `collector` | That sink in `sinks::remote`, to attach or to [`forward`] to |
 //! | `redact` | `redact`, which removes secrets before they are recorded |
+//! | `mcp` | `mcp`, which records the calls between an MCP client and server |
+//! | `hook` | `hook`, which records the hook events of coding agents |
 //! | `postgres` | `PostgresStore` |
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;
 mod export;
 pub mod forward;
+#[cfg(feature = "hook")]
+pub mod hook;
 pub mod input;
 mod log;
+#[cfg(feature = "mcp")]
+pub mod mcp;
 mod recorder;
 #[cfg(feature = "redact")]
 pub mod redact;
+#[cfg(feature = "report")]
+mod report;
 #[cfg(feature = "file")]
 pub mod toolkit;
 
@@ -66,6 +75,8 @@ pub use log::AsyncAuditLog;
 #[doc(hidden)]
 pub use log::service;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
+#[cfg(feature = "report")]
+pub use report::Report;
 pub use recorder::Recorder;
 
 /// A panic in a caller's sink or handler must not stop the audit trail.

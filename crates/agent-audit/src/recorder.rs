@@ -1,5 +1,7 @@
 //! [`Recorder`]: where a proxy or a hook writes.
 
+#[cfg(feature = "redact")]
+use crate::redact::{Redactor, Rules};
 #[cfg(feature = "collector")]
 use crate::sinks::remote::{CollectorClient, CollectorError, Endpoint};
 use crate::{AuditEvent, AuditLog, EntryId, Result};
@@ -47,6 +49,21 @@ impl Recorder {
             Place::Log(log) => Ok(log.log(event)?.entry_id()),
             #[cfg(feature = "collector")]
             Place::Collector(it) => Ok(it.0.log(event).map_err(from_collector)?.entry_id()),
+        }
+    }
+
+    /// A redactor keyed from the log's secret, or from the collector's token. The hash that a
+    /// collector keeps of a token does not give that key away.
+    #[cfg(feature = "redact")]
+    pub fn redactor(&self, rules: Rules) -> Result<Redactor> {
+        match &self.0 {
+            Place::Log(log) => log.redactor(rules),
+            #[cfg(feature = "collector")]
+            Place::Collector(it) => match it.1.read_token() {
+                Ok(Some(token)) => Ok(Redactor::new(token.as_bytes(), rules)),
+                Ok(None) => Err(Error::new(ErrorKind::InvalidInput, "a collector takes a token")),
+                Err(error) => Err(Error::wrap(ErrorKind::InvalidInput, error)),
+            },
         }
     }
 

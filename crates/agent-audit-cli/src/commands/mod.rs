@@ -4,12 +4,15 @@ mod checkpoint;
 mod explain;
 mod export;
 mod forward;
+mod hook;
 mod import;
 mod init;
 mod prove;
+mod proxy;
 mod query;
 mod record;
 mod repair;
+mod report;
 mod serve;
 mod token;
 mod verify;
@@ -23,10 +26,13 @@ use crate::failure::Result;
 pub enum Command {
     Init(init::Init),
     Record(record::Record),
+    Proxy(proxy::Proxy),
+    Hook(hook::Hook),
     Verify(verify::Verify),
     Query(query::Query),
     Explain(explain::Explain),
     Export(export::Export),
+    Report(report::Report),
     Prove(prove::Prove),
     VerifyProof(verify_proof::VerifyProof),
     Checkpoint(checkpoint::Checkpoint),
@@ -42,10 +48,13 @@ impl Command {
         match self {
             Self::Init(command) => command.run(),
             Self::Record(command) => command.run(),
+            Self::Proxy(command) => command.run(),
+            Self::Hook(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Query(command) => command.run(),
             Self::Explain(command) => command.run(),
             Self::Export(command) => command.run(),
+            Self::Report(command) => command.run(),
             Self::Prove(command) => command.run(),
             Self::VerifyProof(command) => command.run(),
             Self::Checkpoint(command) => command.run(),

@@ -117,8 +117,8 @@ impl Endpoint {
         Self { max_bytes: Some(bytes), ..self }
     }
 
-    #[allow(dead_code, reason = "syslog has none")]
-    pub(super) fn read_token(&self) -> Result<Option<Zeroizing<String>>, SettingsError> {
+    #[doc(hidden)]
+    pub fn read_token(&self) -> Result<Option<Zeroizing<String>>, SettingsError> {
         match &self.token {
             None => Ok(None),
             Some(Token::Text(text)) => one_line(text, "the token").map(Some),

@@ -1,0 +1,48 @@
+//! `hook` has exit codes of its own, because agents block the tool on 2, and some on any above it.
+
+use std::ffi::OsString;
+use std::process;
+use std::sync::Arc;
+
+use signal_hook::consts::SIGXFSZ;
+
+/// The one code for every failure, if this is a hook. It comes from the bare arguments, since they
+/// may not parse.
+pub fn failure_code() -> Option<u8> {
+    let words = Vec::from_iter(std::env::args_os().skip(1));
+    let has = |wanted: &str| words.iter().any(|word| word == wanted);
+    let starts =
+        |word: &OsString, start: &str| word.as_encoded_bytes().starts_with(start.as_bytes());
+    let is_hook = words.first().is_some_and(|it| it == "hook" || starts(it, "-") && has("hook"));
+    let fails_closed = has("--fail-closed") || words.iter().any(|it| starts(it, "--fail-closed="));
+    is_hook.then_some(if fails_closed { 2 } else { 1 })
+}
+
+/// Gives `code` to a panic on any thread, and turns the signal of `ulimit -f` into a write error.
+pub fn guard(code: u8) {
+    let print = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        print(panic);
+        process::exit(code.into());
+    }));
+    let _fails_only_for_a_forbidden_signal = signal_hook::flag::register(SIGXFSZ, Arc::default());
+}
+
+#[cfg(test)]
+mod tests {
+    use std::env;
+    use std::process::Command;
+
+    #[test]
+    fn a_panic_on_any_thread_exits_with_the_code() {
+        if let Ok(code) = env::var("PANIC_WITH") {
+            super::guard(code.parse().expect("a code"));
+            return drop(std::thread::spawn(|| panic!("a bug")).join());
+        }
+        for code in [1, 2] {
+            let mut again = Command::new(env::current_exe().expect("this test"));
+            again.arg("a_panic_on_any_thread").env("PANIC_WITH", code.to_string());
+            assert_eq!(again.output().expect("it runs").status.code(), Some(code));
+        }
+    }
+}

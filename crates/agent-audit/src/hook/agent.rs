@@ -1,0 +1,78 @@
+//! Which agent sent a payload, and where its project is.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use super::payload::{Members, first_item, label};
+
+const CLAUDE_ROOT: &str = "CLAUDE_PROJECT_DIR";
+const CURSOR_ROOT: &str = "CURSOR_PROJECT_DIR";
+const GEMINI_ROOT: &str = "GEMINI_PROJECT_DIR";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Agent {
+    ClaudeCode,
+    Codex,
+    Cursor,
+    GeminiCli,
+    Unknown,
+}
+
+impl Agent {
+    /// No payload names its sender. Variables count last, as one agent may have started another.
+    pub fn of(members: &Members) -> Self {
+        let has = |name| members.get(name).is_some();
+        let event = members.label("hook_event_name").unwrap_or_default();
+        let transcript = members.label("transcript_path").unwrap_or_default();
+        match () {
+            _ if has("cursor_version") || has("conversation_id") => Self::Cursor,
+            _ if event.starts_with(char::is_lowercase) => Self::Cursor,
+            _ if event.starts_with("Before") || event.starts_with("After") => Self::GeminiCli,
+            _ if transcript.contains("/.claude/projects/") => Self::ClaudeCode,
+            _ if has("turn_id") || transcript.contains("/rollout-") => Self::Codex,
+            _ if has("timestamp") && folder_in(GEMINI_ROOT).is_some() => Self::GeminiCli,
+            _ if transcript.contains("/.gemini/") => Self::GeminiCli,
+            // Only Codex has a null there, in a session that it does not keep.
+            _ if members.is_null("transcript_path") => Self::Codex,
+            _ if !event.is_empty() => Self::ClaudeCode,
+            _ if folder_in(CURSOR_ROOT).is_some() => Self::Cursor,
+            _ if folder_in(GEMINI_ROOT).is_some() => Self::GeminiCli,
+            _ if folder_in(CLAUDE_ROOT).is_some() => Self::ClaudeCode,
+            _ => Self::Unknown,
+        }
+    }
+
+    pub fn did(self) -> &'static str {
+        match self {
+            Self::ClaudeCode => "did:agent:claude-code",
+            Self::Codex => "did:agent:codex",
+            Self::Cursor => "did:agent:cursor",
+            Self::GeminiCli => "did:agent:gemini-cli",
+            Self::Unknown => "did:agent:unknown",
+        }
+    }
+
+    pub fn project_root(self, members: &Members) -> Option<PathBuf> {
+        let own = match self {
+            Self::Cursor => folder_in(CURSOR_ROOT),
+            Self::GeminiCli => folder_in(GEMINI_ROOT),
+            _ => None,
+        };
+        let workspace = || members.get("workspace_roots").and_then(first_item).and_then(label);
+        own.or_else(|| workspace().and_then(folder))
+            .or_else(|| [CLAUDE_ROOT, GEMINI_ROOT, CURSOR_ROOT].into_iter().find_map(folder_in))
+            .or_else(|| {
+                let here = members.label("cwd").and_then(folder).or(env::current_dir().ok())?;
+                Some(super::git::work_tree(&here).unwrap_or(&here).to_owned())
+            })
+    }
+}
+
+fn folder_in(variable: &str) -> Option<PathBuf> {
+    env::var_os(variable).and_then(folder)
+}
+
+fn folder(path: impl AsRef<Path>) -> Option<PathBuf> {
+    let path = path.as_ref();
+    (path.is_absolute() && path.is_dir()).then(|| path.to_owned())
+}

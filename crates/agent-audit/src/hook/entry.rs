@@ -1,0 +1,112 @@
+//! Turns a payload's members into an event. No text gets in but through the redactor.
+
+use super::payload::Members;
+use super::step::{Step, error_in, unwrap_result};
+use crate::redact::{Captured, Redactor};
+use crate::{AuditEvent, Field};
+
+const ARGUMENTS: &str = "arguments";
+/// Members of a tool's arguments that say what it acts on.
+const RESOURCES: [&str; 5] = ["file_path", "notebook_path", "absolute_path", "path", "url"];
+
+pub(super) struct Contents {
+    /// Lacks only the agent and the parts.
+    outline: AuditEvent,
+    parts: Vec<Part>,
+}
+
+/// Content of any size, under its name in `data`.
+struct Part {
+    name: &'static str,
+    captured: Captured,
+    is_shown: bool,
+}
+
+impl Contents {
+    pub fn new(mut members: Members, malformed: Option<&[u8]>, redactor: &Redactor) -> Self {
+        let name = members.take_label("hook_event_name");
+        // Cursor's events for one kind of tool have members of their own.
+        let kind = name.as_deref().unwrap_or_default();
+        let is_shell = matches!(kind, "beforeShellExecution" | "afterShellExecution");
+        let tool = members.take_label("tool_name").or(is_shell.then(|| "Shell".into()));
+        let arguments = members.take(if is_shell { "command" } else { "tool_input" });
+        let wrapped = members.take("tool_output").or_else(|| members.take("result_json"));
+        let result = wrapped.or_else(|| match kind {
+            "afterShellExecution" => members.take("output"),
+            "beforeReadFile" | "beforeTabFileRead" => members.take("content"),
+            _ => members.take("tool_response"),
+        });
+        let unwrapped = wrapped.and_then(unwrap_result);
+        let step = Step::of(kind, &members, unwrapped.as_deref().or(result));
+        let error = (members.take("error").or_else(|| members.take("error_message")))
+            .or_else(|| error_in(&Members::of(unwrapped.as_deref().or(result)?)));
+        let reason = (step == Step::Denied).then(|| members.take("reason")).flatten();
+
+        let redacted = |text: String| redactor.redact_text(&text).into_owned();
+        let action = tool.or(name.clone()).map_or("unknown".into(), redacted);
+        let mut outline = AuditEvent::new(step.event_type(), "", action).outcome(step.outcome());
+        let session =
+            members.take_label("conversation_id").or_else(|| members.take_label("session_id"));
+        let mut fields = vec![(Field::SessionId, session)];
+        let mut labels = vec![
+            ("hook_event", name),
+            ("call_id", members.take_label("tool_use_id")),
+            ("permission_mode", members.take_label("permission_mode")),
+        ];
+        if !redactor.is_hashes_only() {
+            let arguments = arguments.map(Members::of).unwrap_or_default();
+            fields.push((Field::Resource, RESOURCES.iter().find_map(|name| arguments.label(name))));
+            labels.push(("cwd", members.take_label("cwd")));
+        }
+        for (field, text) in fields.into_iter().filter_map(|(field, text)| Some((field, text?))) {
+            outline = outline.field(field, redacted(text));
+        }
+        for (name, text) in labels.into_iter().filter_map(|(name, text)| Some((name, text?))) {
+            outline = outline.with(name, redacted(text));
+        }
+
+        let details = members.rest();
+        let parts = [
+            (ARGUMENTS, arguments, true),
+            ("error", error, true),
+            ("reason", reason, true),
+            ("details", details.as_deref(), true),
+            ("result", result, false),
+            ("malformed_payload", malformed, false),
+        ];
+        let parts = parts.into_iter().filter_map(|(name, raw, is_wanted)| {
+            let captured = redactor.capture(raw?);
+            Some(Part { name, is_shown: is_wanted && captured.value().is_some(), captured })
+        });
+        Self { outline, parts: parts.collect() }
+    }
+
+    pub fn event(&self, agent_did: &str) -> AuditEvent {
+        let event = self.outline.clone().field(Field::AgentDid, agent_did);
+        self.parts.iter().fold(event, |event, part| part.add_to(event))
+    }
+
+    /// Leaves the largest value to its hash and size, if any is left.
+    pub fn shrink(&mut self) -> bool {
+        let shown = self.parts.iter_mut().filter(|part| part.is_shown);
+        shown.max_by_key(|part| part.captured.size()).map(|part| part.is_shown = false).is_some()
+    }
+}
+
+impl Part {
+    fn add_to(&self, mut event: AuditEvent) -> AuditEvent {
+        let Self { name, captured, is_shown } = self;
+        if *is_shown {
+            event = event.with(name, captured.value());
+        }
+        event = match *name {
+            ARGUMENTS => event.arguments_hash(captured.hash().to_string()),
+            _ if *is_shown => return event,
+            _ => event.with(&format!("{name}_hash"), captured.hash()),
+        };
+        if !captured.is_canonical() {
+            event = event.with(&format!("{name}_canonical"), false);
+        }
+        event.with(&format!("{name}_size"), captured.size())
+    }
+}

@@ -1,0 +1,78 @@
+//! What each agent's events mean, in the log's words.
+
+use super::payload::{Members, string};
+use crate::Outcome;
+
+/// Where in a tool call an event comes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Step {
+    Requested,
+    AwaitingApproval,
+    Succeeded,
+    Failed,
+    Denied,
+    /// It is about no call, or is one that we do not know.
+    Other,
+}
+
+impl Step {
+    pub fn of(event: &str, members: &Members, result: Option<&[u8]>) -> Self {
+        let is_denial = members.label("failure_type").is_some_and(|it| it == "permission_denied");
+        match event.to_ascii_lowercase().as_str() {
+            "pretooluse" | "beforetool" | "beforeshellexecution" | "beforemcpexecution" => {
+                Self::Requested
+            }
+            "posttooluse" | "aftertool" | "aftermcpexecution"
+                if result.is_some_and(tells_of_failure) =>
+            {
+                Self::Failed
+            }
+            "posttooluse" | "aftertool" | "aftershellexecution" | "aftermcpexecution" => {
+                Self::Succeeded
+            }
+            "posttoolusefailure" if is_denial => Self::Denied,
+            "posttoolusefailure" => Self::Failed,
+            "permissionrequest" => Self::AwaitingApproval,
+            "permissiondenied" => Self::Denied,
+            _ => Self::Other,
+        }
+    }
+
+    pub fn event_type(self) -> &'static str {
+        match self {
+            Self::Requested => "tool_requested",
+            Self::AwaitingApproval => "approval_requested",
+            Self::Succeeded | Self::Failed => "tool_invocation",
+            Self::Denied => "tool_blocked",
+            Self::Other => "agent_event",
+        }
+    }
+
+    pub fn outcome(self) -> Outcome {
+        match self {
+            Self::Succeeded => Outcome::Success,
+            Self::Failed => Outcome::Failure,
+            Self::Denied => Outcome::Denied,
+            Self::Requested | Self::AwaitingApproval | Self::Other => "unknown".into(),
+        }
+    }
+}
+
+/// Cursor sends a result as JSON in a string. Another agent's string is only what a tool printed.
+pub(super) fn unwrap_result(result: &[u8]) -> Option<Vec<u8>> {
+    string(result).filter(|text| text.starts_with('{')).map(String::into_bytes)
+}
+
+pub(super) fn error_in<'a>(result: &Members<'a>) -> Option<&'a [u8]> {
+    result.get("error").filter(|error| !matches!(*error, b"false" | b"\"\"" | b"0" | b"{}" | b"[]"))
+}
+
+fn tells_of_failure(result: &[u8]) -> bool {
+    let result = Members::of(result);
+    let is_set = |name| result.get(name) == Some(b"true");
+    let is_not_zero = |name| result.get(name).is_some_and(|code| !matches!(code, b"0" | b"\"0\""));
+    error_in(&result).is_some()
+        || result.get("success") == Some(b"false")
+        || ["isError", "is_error", "interrupted"].into_iter().any(is_set)
+        || ["exitCode", "exit_code"].into_iter().any(is_not_zero)
+}
