@@ -7,6 +7,8 @@ mod damage;
 mod explain;
 mod fleet;
 mod forward;
+mod hook;
+mod hook_project;
 mod outside;
 mod postgres;
 mod proofs;

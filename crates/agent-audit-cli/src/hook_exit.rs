@@ -1,8 +1,10 @@
 //! `hook` has exit codes of its own, because agents block the tool on 2, and some on any above it.
 
 use std::ffi::OsString;
-use std::process;
-use std::sync::Arc;
+use std::io::{self, IsTerminal};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+use std::{process, thread};
 
 use signal_hook::consts::SIGXFSZ;
 
@@ -26,6 +28,18 @@ pub fn guard(code: u8) {
         process::exit(code.into());
     }));
     let _fails_only_for_a_forbidden_signal = signal_hook::flag::register(SIGXFSZ, Arc::default());
+}
+
+/// Gives `code` back once the agent has written its event, or after a second. Codex passes over the
+/// code of a hook that closed the pipe early.
+pub fn after_input(code: u8) -> u8 {
+    if !io::stdin().is_terminal() {
+        let (done, waiting) = mpsc::channel();
+        let drain = move || done.send(io::copy(&mut io::stdin(), &mut io::sink()));
+        drop(thread::Builder::new().spawn(drain));
+        drop(waiting.recv_timeout(Duration::from_secs(1)));
+    }
+    code
 }
 
 #[cfg(test)]

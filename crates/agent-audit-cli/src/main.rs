@@ -55,7 +55,8 @@ fn main() -> ExitCode {
         terminal::error(&failure);
         failure.status()
     });
-    ExitCode::from(hook_failure.filter(|_| status != Status::Fine).unwrap_or(status.code()))
+    let hook_failure = hook_failure.filter(|_| status != Status::Fine);
+    ExitCode::from(hook_failure.map_or(status.code(), hook_exit::after_input))
 }
 
 /// glibc hands each batch's memory back to the kernel, to fault it in again for the next, unless it
@@ -70,7 +71,7 @@ fn parse() -> failure::Result<Arguments> {
         if passwords::hidden(message.clone()) == message {
             let _nowhere_to_report_it = error.print();
             let code = hook_exit::failure_code().filter(|_| error.use_stderr());
-            std::process::exit(code.map_or(error.exit_code(), i32::from));
+            std::process::exit(code.map(hook_exit::after_input).map_or(error.exit_code(), i32::from));
         }
         let complaint = message.lines().next().unwrap_or_default();
         Status::BadInput.because(complaint.trim_start_matches("error: "))

@@ -6,6 +6,7 @@ mod collector;
 mod events;
 mod forward;
 mod harness;
+mod hook;
 mod import;
 mod postgres;
 mod processor;
@@ -26,6 +27,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("scale", scale::run),
     ("collector", collector::run),
     ("forward", forward::run),
+    ("hook", hook::run),
     ("import", import::run),
     ("postgres", postgres::run),
     ("processor", processor::run),
