@@ -38,8 +38,7 @@ impl LogSource {
     ) -> Result<Vec<Option<TrustScore>>, SourceError> {
         let mut found = Vec::new();
         self.visit(&updates(agent_id, end).start_time(start), |entry| {
-            let score = entry.data().get("score").and_then(|score| score.as_f64());
-            let score = score.map(|score| TrustScore::new(score).with_entry(entry.entry_id()));
+            let score = TrustScore::of_update(&entry);
             found.extend((Moment::of(&entry) <= end).then(|| (Moment::of(&entry), score)));
         })?;
         found.sort_by_key(|(moment, _)| *moment);

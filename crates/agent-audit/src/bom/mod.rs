@@ -25,6 +25,8 @@ mod reconstructor;
 mod result;
 mod ruling;
 mod sources;
+#[cfg(feature = "report")]
+mod stance;
 
 pub use decision::PolicyDecisionRecord;
 pub use log_source::LogSource;
@@ -34,3 +36,5 @@ pub use sources::{
     AuditSource, Moment, PolicyEvaluation, PolicySource, SourceError, TraceSource, TraceSpan,
     TrustScore, TrustSource,
 };
+#[cfg(feature = "report")]
+pub(crate) use stance::Stance;

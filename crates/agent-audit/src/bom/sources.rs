@@ -109,6 +109,11 @@ impl TrustScore {
         Self { score, entry: None }
     }
 
+    /// The score that a `trust_score_updated` entry states.
+    pub(crate) fn of_update(entry: &AuditEntry) -> Option<Self> {
+        Some(Self::new(entry.data().get("score")?.as_f64()?).with_entry(entry.entry_id()))
+    }
+
     /// Names the entry that the score rests on.
     #[must_use]
     pub fn with_entry(self, entry: EntryId) -> Self {

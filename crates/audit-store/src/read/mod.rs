@@ -4,6 +4,7 @@ mod claimed;
 mod proofs;
 mod search;
 mod snapshot;
+mod unvouched;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
