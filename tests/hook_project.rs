@@ -56,7 +56,7 @@ fn a_relative_log_starts_at_the_projects_root() {
 #[test]
 fn git_sees_no_log_key_or_staged_key_but_all_else() {
     let project = repository();
-    std::os::unix::fs::symlink("src/deep", project.path(".git/link")).expect("a link");
+    std::os::unix::fs::symlink("../src/deep", project.path(".git/link")).expect("a link");
     project.write(".git/info/exclude", "mine");
     let absolute = project.path("absolute").display().to_string();
     let logs = ["audit", "src/audit", "new/log", "new/second", "a/b/c", "src/../up", "#[a]* \\b "];
