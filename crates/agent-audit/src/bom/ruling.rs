@@ -11,7 +11,7 @@ const ALERTING: &[&str] = &["alert", "warn", "warning"];
 const DEFERRING: &[&str] = &["escalate", "escalated", "approval", "pending", "ask"];
 const QUALIFYING: &[&str] = &["not", "false", "if", "unless"];
 /// How an action ended, which says nothing of whether it was allowed.
-const RESULTS: &[&str] = &["success", "failure", "error", "unknown", ""];
+const RESULTS: &[&str] = &["success", "failure", "error", "cancelled", "unanswered", "unknown", ""];
 
 /// From the mildest to the gravest. A word that is not understood may be a denial.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -43,6 +43,9 @@ impl Call {
         let mut event = match kind {
             Kind::Tool if !shown.trim().is_empty() => base.field(Field::Action, shown),
             Kind::Tool => base.field(Field::Action, kind.method()),
+            Kind::Resource if redactor.is_hashes_only() => {
+                base.field(Field::Action, kind.method()).resource(redactor.conceal(&subject))
+            }
             Kind::Resource | Kind::Prompt => {
                 base.field(Field::Action, kind.method()).resource(shown)
             }
@@ -63,7 +66,7 @@ impl Call {
                 event = event.with("arguments", value);
             }
             if !captured.is_canonical() {
-                event = event.with("arguments_hashed_as", "bytes");
+                event = event.with("arguments_canonical", false);
             }
         }
         if message.members.repeats_any(&["id", "method", "params"])
@@ -140,6 +143,7 @@ fn with_other_readings(
 ) -> AuditEvent {
     let all: Vec<_> = message.members.all("params").filter_map(Raw::object).collect();
     let names = all.iter().flat_map(|params| params.all(kind.subject())).take(16);
+    let names = names.filter(|_| kind != Kind::Resource || !redactor.is_hashes_only());
     let names: Vec<_> = names.map(|name| shorten(redactor, &name.text())).collect();
     let whole = redactor.capture(message.raw.0);
     let event = event.with("ambiguous", true).with("names", names);
@@ -154,7 +158,7 @@ fn with_reply(event: AuditEvent, reply: &Object<'_>, redactor: &Redactor) -> Aud
     let mut event = event.with("result_hash", captured.hash().to_string());
     event = event.with("result_size", captured.size());
     if !captured.is_canonical() {
-        event = event.with("result_hashed_as", "bytes");
+        event = event.with("result_canonical", false);
     }
     let members = body.object().unwrap_or_default();
     let complaint = if reply.get("error").is_some() {

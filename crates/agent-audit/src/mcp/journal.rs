@@ -6,14 +6,15 @@ use std::time::Instant;
 use super::call::without_bulk;
 use crate::{AuditEvent, EntryId, Error, ErrorKind, Recorder, Result};
 
-/// Each held event is small, since it has lost its arguments.
 const MAX_HELD_EVENTS: usize = 10_000;
+/// A held event with more `data` than this keeps only the hash of its arguments.
+const MAX_HELD_DATA_BYTES: usize = 8 << 10;
 
 pub(super) type Reopen = Box<dyn FnMut() -> Option<Recorder> + Send>;
 pub(super) type Complain = Box<dyn FnMut(&Error) + Send>;
 
 pub(super) struct Journal {
-    recorder: Recorder,
+    recorder: Option<Recorder>,
     pub reopen: Reopen,
     pub complain: Complain,
     held: VecDeque<AuditEvent>,
@@ -23,7 +24,7 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    pub fn new(recorder: Recorder) -> Self {
+    pub fn new(recorder: Option<Recorder>) -> Self {
         Self {
             recorder,
             reopen: Box::new(|| None),
@@ -61,7 +62,7 @@ impl Journal {
     /// Tries once more, signs a checkpoint, and counts the events that are lost.
     pub fn close(&mut self) -> u64 {
         self.catch_up();
-        if let Err(error) = self.recorder.close() {
+        if let Some(Err(error)) = self.recorder.as_ref().map(Recorder::close) {
             (self.complain)(&error);
         }
         self.dropped + self.held.len() as u64
@@ -69,7 +70,8 @@ impl Journal {
 
     fn keep(&mut self, event: AuditEvent) {
         if self.held.len() < MAX_HELD_EVENTS {
-            self.held.push_back(without_bulk(&event));
+            let is_small = event.get_data().text().len() <= MAX_HELD_DATA_BYTES;
+            self.held.push_back(if is_small { event } else { without_bulk(&event) });
         } else {
             self.dropped += 1;
         }
@@ -92,12 +94,12 @@ impl Journal {
 
     fn write(&mut self, event: &AuditEvent) -> Result<()> {
         let start = Instant::now();
-        let written = self.recorder.record(event.clone()).or_else(|error| match error.kind() {
-            ErrorKind::InvalidEvent => self.recorder.record(without_bulk(event)),
+        let written = self.record(event.clone()).or_else(|error| match error.kind() {
+            ErrorKind::InvalidEvent => self.record(without_bulk(event)),
             // Only then: a fresh handle would not know that a log has lost entries.
             ErrorKind::SyncFailed => {
-                self.recorder = (self.reopen)().ok_or(error)?;
-                self.recorder.record(event.clone())
+                self.recorder = Some((self.reopen)().ok_or(error)?);
+                self.record(event.clone())
             }
             _ => Err(error),
         });
@@ -111,6 +113,12 @@ impl Journal {
             }
             Ok(_) => Ok(()),
         }
+    }
+
+    fn record(&mut self, event: AuditEvent) -> Result<EntryId> {
+        self.recorder = self.recorder.take().or_else(&mut self.reopen);
+        let unopened = || Error::new(ErrorKind::Io, "the log cannot be opened");
+        self.recorder.as_ref().ok_or_else(unopened)?.record(event)
     }
 }
 

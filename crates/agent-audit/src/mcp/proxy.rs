@@ -45,8 +45,9 @@ pub struct Ended {
 
 impl Proxy {
     /// Records what `tracker` finds, and refuses each call whose request cannot be recorded.
-    pub fn new(tracker: Tracker, recorder: Recorder) -> Self {
-        let journal = Journal::new(recorder);
+    /// With no recorder, it asks [`reopen_with`](Self::reopen_with) for one.
+    pub fn new(tracker: Tracker, recorder: impl Into<Option<Recorder>>) -> Self {
+        let journal = Journal::new(recorder.into());
         Self { tracker, journal, fails_open: false, refusals: None, is_closed: false }
     }
 
@@ -75,6 +76,10 @@ impl Proxy {
     pub fn run(mut self, mut server: Command) -> io::Result<Ended> {
         let passed = ENDING.into_iter().chain(OTHER).filter(|signal| !family::is_ignored(*signal));
         let mut signals = Signals::new(passed.chain([Signal::CHILD]).map(Signal::as_raw))?;
+        if !family::is_ignored(Signal::XFSZ) {
+            // Under `ulimit -f`, a write to the log then fails instead of killing us.
+            signal_hook::flag::register(Signal::XFSZ.as_raw(), Arc::default())?;
+        }
         let (input, output) = stdio::take()?;
         let (mut family, child) =
             Family::start(server.stdin(Stdio::piped()).stdout(Stdio::piped()))?;

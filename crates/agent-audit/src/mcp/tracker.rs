@@ -23,11 +23,11 @@ const SERVER_INFO: &str = "io.modelcontextprotocol/serverInfo";
 ///
 /// ```
 /// use agent_audit::mcp::Tracker;
-/// use agent_audit::redact::Redactor;
+/// use agent_audit::redact::Rules;
 /// use agent_audit::{AuditLog, Outcome, Timestamp};
 ///
 /// let log = AuditLog::in_memory()?;
-/// let mut tracker = Tracker::new("did:web:example.com:crm", Redactor::for_log(&log)?);
+/// let mut tracker = Tracker::new("did:web:example.com:crm", log.redactor(Rules::new())?);
 ///
 /// let line = br#"{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"search"}}"#;
 /// let request = tracker.client_line(line, Timestamp::now());
