@@ -1,6 +1,7 @@
 //! The one place where the text of an incoming event becomes a draft.
 
-use agent_audit::json::JsonView;
+use agent_audit::json::{Json, JsonView};
+use agent_audit::redact::Redactor;
 use agent_audit::service::{Draft, RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX, check_event_size};
 use agent_audit::{AuditEntry, AuditEvent, Environment, EventError, Field, Hash, Timestamp};
 use serde::{Serialize, Serializer};
@@ -13,7 +14,7 @@ use crate::reply::Refusal;
 struct Provenance<'a> {
     collector: Sender<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    relayed: Option<Relayed<'a>>,
+    relayed: Option<Relayed>,
 }
 
 #[derive(Serialize)]
@@ -23,26 +24,34 @@ struct Sender<'a> {
 
 /// All that the first log assigned, so that its entry can be put together again.
 #[derive(Serialize)]
-struct Relayed<'a> {
+struct Relayed {
     sequence: u64,
     timestamp: Timestamp,
     previous_hash: String,
-    entry_hash: Hash,
+    entry_hash: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    agent_audit: Option<JsonView<'a>>,
+    agent_audit: Option<Json>,
 }
 
-pub fn draft(text: &str, token: &Token) -> Result<Draft, Refusal> {
+pub fn draft(text: &str, token: &Token, redactor: &Redactor) -> Result<Draft, Refusal> {
     check_event_size(text)?;
     let original = whole_entry(text);
-    let draft = match &original {
-        Some(entry) => relay(entry)?,
-        // The collector's own environment says nothing about the agent's.
-        None => Draft::new(AuditEvent::from_json(text)?, &Environment::default())?,
+    let clean = |error: EventError| error.cleaned(|quoted| redactor.redact_text(quoted).into());
+    let event = match &original {
+        Some(entry) => relay(entry),
+        None => AuditEvent::from_json(text).map_err(clean)?,
     };
-    token.may_act_as(draft.event().get(Field::AgentDid).unwrap_or_default())?;
+    let permission = token.may_act_as(event.get(Field::AgentDid).unwrap_or_default());
+    let event = redactor.redact_event(event);
+    let draft = match original {
+        // An imported entry may have an empty field, which a new event may not.
+        Some(_) => Draft::trusted(event)?,
+        // The collector's own environment says nothing about the agent's.
+        None => Draft::new(event, &Environment::default())?,
+    };
+    permission?;
     let collector = Sender { token: token.name() };
-    let relayed = original.as_ref().map(Relayed::of);
+    let relayed = original.as_ref().map(|entry| Relayed::of(entry, redactor));
     Ok(draft.with_provenance(Provenance { collector, relayed })?)
 }
 
@@ -53,7 +62,7 @@ fn whole_entry(text: &str) -> Option<AuditEntry> {
     entry?.ok().filter(AuditEntry::verify_hash)
 }
 
-fn relay(entry: &AuditEntry) -> Result<Draft, EventError> {
+fn relay(entry: &AuditEntry) -> AuditEvent {
     let mut event = AuditEvent::new("", "", "").entry_id(entry.entry_id());
     for &field in Field::ALL {
         event = match entry.get(field) {
@@ -65,18 +74,25 @@ fn relay(entry: &AuditEntry) -> Result<Draft, EventError> {
             None => event,
         };
     }
-    // An imported entry may have an empty field, which a new event may not.
-    Draft::trusted(event.data(CallersData(entry.data())))
+    event.data(CallersData(entry.data()))
 }
 
-impl<'a> Relayed<'a> {
-    fn of(entry: &'a AuditEntry) -> Self {
+impl Relayed {
+    /// A guess at a removed password could be checked against the entry's hash, and through the
+    /// chain against that of any later entry. So a log that redacts conceals them all, and the
+    /// first log's provenance, which can hold more of them and an import's source.
+    fn of(entry: &AuditEntry, redactor: &Redactor) -> Self {
+        let conceal = |hash: Hash| redactor.conceal(&hash.to_string());
+        let provenance = |own: JsonView<'_>| match redactor.is_off() {
+            true => own.into(),
+            false => Json::from_serialize(&redactor.conceal(own.text())).unwrap_or_default(),
+        };
         Self {
             sequence: entry.sequence(),
             timestamp: entry.timestamp(),
-            previous_hash: entry.previous_hash().map(|hash| hash.to_string()).unwrap_or_default(),
-            entry_hash: entry.entry_hash(),
-            agent_audit: entry.data().get(RESERVED_DATA_KEY),
+            previous_hash: entry.previous_hash().map(conceal).unwrap_or_default(),
+            entry_hash: conceal(entry.entry_hash()),
+            agent_audit: entry.data().get(RESERVED_DATA_KEY).map(provenance),
         }
     }
 }

@@ -8,6 +8,7 @@ use clap::{Args, value_parser};
 
 use crate::failure::{Result, Status};
 use crate::location::Location;
+use crate::redaction::RedactOnRequest;
 use crate::signals;
 use crate::terminal::{self, entries};
 
@@ -53,11 +54,14 @@ pub struct Serve {
     /// Cut off a client that is idle or stalled for this long [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u64).range(1..))]
     client_timeout: Option<u64>,
+
+    #[command(flatten)]
+    redaction: RedactOnRequest,
 }
 
 impl Serve {
     pub fn run(self) -> Result {
-        let log = self.location.builder()?.on_progress(|_, _| {});
+        let log = self.redaction.apply(self.location.builder()?)?.on_progress(|_, _| {});
         let mut builder =
             Collector::builder(Tokens::new(self.tokens)).on_notice(|notice| terminal::note(notice));
         let tls = self.tls_cert.zip(self.tls_key);

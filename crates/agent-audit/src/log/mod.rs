@@ -155,6 +155,12 @@ impl AuditLog {
         Err(Error::new(ErrorKind::NotWritable, format_args!("the log {} {state}", self.location())))
     }
 
+    /// What the builder's `redact` set up.
+    #[cfg(feature = "redact")]
+    pub(crate) fn own_redactor(&self) -> &crate::redact::Redactor {
+        &self.0.intake.redactor
+    }
+
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
         let draft = self.0.intake.draft(event)?;
         let adjustments = draft.event().adjustments();

@@ -10,9 +10,7 @@ use audit_core::Draft;
 
 use super::{Intake, Refusals};
 use crate::input::{EventReader, InputError, InputErrorKind, ReadEvent};
-use crate::{
-    Adjustment, AuditLog, Error, ErrorKind, NoticeKind, Printable, Receipt, Result,
-};
+use crate::{Adjustment, AuditLog, Error, ErrorKind, NoticeKind, Printable, Receipt, Result};
 
 /// A commit takes no further batch once it has this many bytes. The parser may be as far ahead
 /// again.
@@ -99,14 +97,11 @@ impl AuditLog {
     }
 }
 
-fn parse(
-    mut reader: EventReader<impl Read>,
-    intake: &Intake,
-    sender: &Sender<io::Result<Batch>>,
-) {
+fn parse(mut reader: EventReader<impl Read>, intake: &Intake, sender: &Sender<io::Result<Batch>>) {
     let check = |read: ReadEvent| {
         let line = read.line();
-        let event = read.into_result().map_err(|error| refusal(error.cleaned(|cause| intake.clean(cause))));
+        let event =
+            read.into_result().map_err(|error| refusal(error.cleaned(|cause| intake.clean(cause))));
         (line, event.and_then(|event| Ok(intake.draft(event)?)))
     };
     let (freed, returns) = channel();

@@ -14,6 +14,12 @@ impl AsyncAuditLog {
         Ok(log.count(log.writer()?.submit(drafts).await?))
     }
 
+    /// What [`submit`](Self::submit)'s caller must apply, as a draft is past changing.
+    #[cfg(feature = "redact")]
+    pub fn redactor(&self) -> &crate::redact::Redactor {
+        self.as_blocking().own_redactor()
+    }
+
     /// Takes the store's lock and checks the log as a write would. It blocks.
     pub fn check_writable(&self) -> Result<()> {
         self.as_blocking().writer()?.checkpoint().map(drop)

@@ -14,13 +14,18 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod assignments;
 mod capture;
 mod event;
 mod json;
 mod mark;
 mod names;
+mod programs;
 mod rules;
+mod scan;
+mod shapes;
 mod text;
+mod values;
 
 use std::borrow::Cow;
 use std::fmt;

@@ -22,17 +22,76 @@ pub enum Certainty {
 const PASSWORDS: &[&str] = &["password", "passwords", "passwd", "passphrase", "passcode"];
 const SECRETS: &[&str] = &["secret", "secretstring", "secretvalue", "secretkeybase", "mnemonic"];
 const SECRET_KEYS: &[&str] = &[
-    "api", "secret", "access", "account", "auth", "app", "application", "client", "encryption",
-    "license", "master", "admin", "signing", "shared", "subscription", "session", "hmac", "role",
+    "api",
+    "secret",
+    "access",
+    "account",
+    "auth",
+    "app",
+    "application",
+    "client",
+    "encryption",
+    "license",
+    "master",
+    "admin",
+    "signing",
+    "shared",
+    "subscription",
+    "session",
+    "hmac",
+    "role",
 ];
 const PLAIN_KEYS: &[&str] = &[
-    "public", "pub", "publishable", "verifier", "verifying", "host", "cache", "idempotency",
-    "partition", "sort", "row", "object", "primary", "foreign", "dedup", "s3", "websocket", "site",
+    "public",
+    "pub",
+    "publishable",
+    "verifier",
+    "verifying",
+    "host",
+    "cache",
+    "idempotency",
+    "partition",
+    "sort",
+    "row",
+    "object",
+    "primary",
+    "foreign",
+    "dedup",
+    "s3",
+    "websocket",
+    "site",
 ];
 const PLAIN_TOKENS: &[&str] = &[
-    "page", "next", "continuation", "pagination", "cursor", "sync", "resume", "progress", "max",
-    "per", "first", "last", "eos", "bos", "pad", "unk", "sep", "cls", "mask", "stop", "start",
-    "end", "cancel", "cancellation", "idempotency", "input", "output", "total", "num", "prev",
+    "page",
+    "next",
+    "continuation",
+    "pagination",
+    "cursor",
+    "sync",
+    "resume",
+    "progress",
+    "max",
+    "per",
+    "first",
+    "last",
+    "eos",
+    "bos",
+    "pad",
+    "unk",
+    "sep",
+    "cls",
+    "mask",
+    "stop",
+    "start",
+    "end",
+    "cancel",
+    "cancellation",
+    "idempotency",
+    "input",
+    "output",
+    "total",
+    "num",
+    "prev",
 ];
 /// `has_password` and the like are about a secret, and hold none.
 const QUESTIONS: &[&str] =
@@ -46,6 +105,7 @@ pub fn classify(name: &str) -> Option<Name> {
         match before.iter().any(u8::is_ascii_alphanumeric) {
             _ if PLAIN_TOKENS.iter().any(|word| ends_with_word(trim(before), word)) => return None,
             true => (Kind::Token, Certainty::Sure),
+            false if matches!(name, b"TOKEN" | b"--token") => (Kind::Token, Certainty::Sure),
             false => (Kind::Token, Certainty::Likely),
         }
     } else if let Some(before) = strip(name, "key").or_else(|| strip(name, "keys")) {
@@ -55,8 +115,7 @@ pub fn classify(name: &str) -> Option<Name> {
     } else if SECRETS.iter().any(|word| strip(name, word).is_some()) {
         (Kind::Secret, Certainty::Sure)
     } else if is(&["pass", "pwd", "pw"]) {
-        let is_variable = name.contains(&b'_') && !name.iter().any(u8::is_ascii_lowercase);
-        (Kind::Password, if is_variable { Certainty::Sure } else { Certainty::Likely })
+        (Kind::Password, if is_variable(name) { Certainty::Sure } else { Certainty::Likely })
     } else if is(&["authorization", "authorisation"]) {
         (Kind::Authorization, Certainty::Likely)
     } else if is(&["cookie", "cookies"]) {
@@ -72,6 +131,13 @@ pub fn classify(name: &str) -> Option<Name> {
     (!is_question(name)).then_some(Name { kind, certainty })
 }
 
+/// For what a form calls a box: `#password`, `input[type=password]` or `Password field`.
+pub fn classify_label(label: &str) -> Option<Name> {
+    let label = label.trim_end_matches(|c: char| !c.is_ascii_alphanumeric());
+    let mut shorter = [" field", " input", " textbox"].iter().map(|end| label.strip_suffix(end));
+    classify(shorter.find_map(|label| label).unwrap_or(label))
+}
+
 fn key(before: &[u8], name: &[u8]) -> Option<(Kind, Certainty)> {
     let follows = |words: &[&str]| words.iter().any(|word| strip(before, word).is_some());
     if follows(&["private", "priv"]) {
@@ -82,8 +148,14 @@ fn key(before: &[u8], name: &[u8]) -> Option<(Kind, Certainty)> {
         Some((Kind::Secret, Certainty::Likely))
     } else {
         let is_open = ends_with_word(name, "key") && !follows(PLAIN_KEYS);
-        is_open.then_some((Kind::Secret, Certainty::Possible))
+        let certainty = if is_variable(name) { Certainty::Likely } else { Certainty::Possible };
+        is_open.then_some((Kind::Secret, certainty))
     }
+}
+
+/// `DB_PASS`, as environment variables are spelt.
+fn is_variable(name: &[u8]) -> bool {
+    name.contains(&b'_') && !name.iter().any(u8::is_ascii_lowercase)
 }
 
 fn is_question(name: &[u8]) -> bool {

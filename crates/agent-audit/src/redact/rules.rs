@@ -43,6 +43,10 @@ impl Rules {
         Self { is_hashes_only: true, ..self }
     }
 
+    pub(super) fn matches(&self, text: &str) -> bool {
+        self.patterns.iter().any(|regex| regex.is_match(text))
+    }
+
     pub(super) fn for_each_match(&self, text: &str, mut found: impl FnMut(Range<usize>)) {
         for regex in &self.patterns {
             if regex.capture_names().any(|name| name == Some("secret")) {

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use serde::de::IgnoredAny;
 
-use super::Keyed;
 use super::mark::{self, Found, Kind};
+use super::{Keyed, scan};
 
 /// A mark can bare a new match beside it, so passes repeat until one finds nothing. A text that
 /// needs more than these is removed whole, which keeps the time linear.
@@ -30,7 +30,7 @@ impl Keyed {
     }
 
     fn pass(&self, text: &str) -> Option<String> {
-        let mut found: Vec<Found> = Vec::new();
+        let mut found = scan::secrets(text);
         self.rules.for_each_match(text, |range| found.push((range, Kind::Pattern)));
         if found.is_empty() {
             return None;

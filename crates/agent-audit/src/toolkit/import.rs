@@ -140,6 +140,11 @@ impl AuditLog {
     /// Entries that the log holds already are passed over, so after an error or a crash the same
     /// call finishes the work.
     pub fn import(&self, plan: &ImportPlan) -> Result<Imported> {
+        #[cfg(feature = "redact")]
+        if !self.own_redactor().is_off() {
+            let message = "an import keeps its source exactly, so open the log without `redact`";
+            return Err(crate::Error::new(crate::ErrorKind::InvalidInput, message));
+        }
         let mut imported = Imported::default();
         for file in plan.files.iter().filter(|file| file.verdict().is_valid()) {
             let Some(format) = file.format else { continue };

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use agent_audit::redact::Redactor;
 use agent_audit::service::Draft;
 use agent_audit::{Adjustment, EntryId, Error, ErrorKind, Hash, Timestamp};
 use hyper::StatusCode;
@@ -40,7 +41,9 @@ struct Results {
 
 pub async fn log(service: &Service, upload: &mut Upload, token: &Token) -> Answer {
     let body = upload.read(service, BODY_BYTES).await?;
-    let draft = body.text().and_then(|text| compute(text.len(), || intake::draft(&text, token)));
+    let redactor = service.log.redactor();
+    let draft =
+        body.text().and_then(|text| compute(text.len(), || intake::draft(&text, token, redactor)));
     let _room = body.into_share();
     match record(service, vec![draft]).await?.pop().ok_or_else(no_answer)? {
         Item::Recorded(receipt) => Ok(reply::json(StatusCode::CREATED, &receipt)),
@@ -54,7 +57,7 @@ pub async fn batch(service: &Service, upload: &mut Upload, token: &Token) -> Ans
         let text = body.text()?;
         let items = compute(text.len(), || batch::items(&text))?;
         let events = service.pools.batched_events.take(items.len()).await?;
-        (compute(text.len(), || drafts(&items, token))?, events)
+        (compute(text.len(), || drafts(&items, token, service.log.redactor()))?, events)
     };
     let room = body.into_share();
     let results = record(service, drafts).await?;
@@ -65,10 +68,14 @@ pub async fn batch(service: &Service, upload: &mut Upload, token: &Token) -> Ans
 }
 
 /// A syntax error refuses them all, as it leaves in doubt where each item ends.
-fn drafts(items: &[&str], token: &Token) -> Result<Vec<Result<Draft, Refusal>>, Refusal> {
+fn drafts(
+    items: &[&str],
+    token: &Token,
+    redactor: &Redactor,
+) -> Result<Vec<Result<Draft, Refusal>>, Refusal> {
     let mut drafts = Vec::with_capacity(items.len());
     for (position, item) in items.iter().enumerate() {
-        match intake::draft(item, token) {
+        match intake::draft(item, token, redactor) {
             Err(refusal) if refusal.is_malformed() => {
                 return Err(refusal.about(format_args!("entries[{position}]")));
             }

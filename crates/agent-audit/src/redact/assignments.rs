@@ -1,0 +1,228 @@
+//! The value that follows a telling name in a text: a command, a URL, a header, a file or code.
+
+use std::ops::Range;
+
+use super::mark::{self, Found, Kind};
+use super::names::{self, Certainty, Name};
+use super::programs::{Operand, PASSWORD};
+use super::values::{self, WINDOW, has, run_end, window};
+
+/// How a name is joined to its value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Joint {
+    /// `NAME=value` or `--name value`, as a shell or a connection string has it.
+    Tight,
+    /// `?name=value`.
+    Query,
+    /// `name: value` or `name = value`, which code and prose have too.
+    Loose,
+    /// `<name>value<`.
+    Element,
+    /// `password is value`, `PASSWORD 'value'`.
+    Prose,
+}
+
+/// A value, of which no more than a window may have been read.
+struct Value {
+    seen: Range<usize>,
+    /// The quote that opened it, with the backslashes before that.
+    quote: Option<(u8, usize)>,
+}
+
+/// The secret that the word `name` announces.
+pub fn after_name(bytes: &[u8], word: Range<usize>, name: &str) -> Option<Found> {
+    let (joint, start) = joint(bytes, &word)?;
+    let name = match (joint, name) {
+        (Joint::Query, "sig" | "X-Amz-Signature" | "X-Goog-Signature" | "Signature") => {
+            Name { kind: Kind::Token, certainty: Certainty::Likely }
+        }
+        (Joint::Prose, _) if name.eq_ignore_ascii_case("bearer") => {
+            Name { kind: Kind::Authorization, certainty: Certainty::Likely }
+        }
+        (Joint::Prose, "BY" | "by") => {
+            let before = bytes.get(word.start.checked_sub(11)?..word.start)?;
+            before.eq_ignore_ascii_case(b"identified ").then_some(PASSWORD)?
+        }
+        (Joint::Query, _) => match names::classify(name)? {
+            name @ Name { certainty: Certainty::Possible, .. } => name,
+            name => Name { certainty: Certainty::Sure, ..name },
+        },
+        _ => names::classify(name)?,
+    };
+    if joint != Joint::Prose
+        && let Some(found) = header(bytes, start, name.kind)
+    {
+        return Some(found);
+    }
+    let value = Value::read(bytes, start, joint);
+    let seen = &bytes[value.seen.clone()];
+    let is_plausible = match (joint, value.quote) {
+        (Joint::Prose, Some(_)) if name.kind == Kind::Password => {
+            !has(seen, u8::is_ascii_whitespace)
+        }
+        (Joint::Prose, _) => {
+            let shortest = if name.kind == Kind::Password { 6 } else { 12 };
+            let has_digit = has(seen, u8::is_ascii_digit);
+            values::is_unusual(seen, shortest) && has_digit && !values::is_code(seen)
+        }
+        (_, Some(_)) | (Joint::Query | Joint::Element, _) => true,
+        (_, None) if values::is_code(seen) || is_another_name(seen, &bytes[word.clone()]) => false,
+        (Joint::Tight, None) => !seen.starts_with(b"-") || bytes[start - 1] == b'=',
+        (Joint::Loose, None) => values::is_unusual(seen, 6) || is_setting(bytes, &word, &value),
+    };
+    (is_plausible && values::is_secret(name, seen)).then(|| (value.whole(bytes, joint), name.kind))
+}
+
+/// The password that the option at `word` takes.
+pub fn after_option(bytes: &[u8], word: Range<usize>, operand: Operand) -> Option<Found> {
+    let start = match operand.offset {
+        Some(offset) => word.start + offset,
+        None => matches!(bytes.get(word.end)?, b' ' | b'=').then_some(word.end + 1)?,
+    };
+    let value = Value::read(bytes, start, Joint::Tight);
+    let seen = &bytes[value.seen.clone()];
+    let password = operand.password_start(seen).filter(|_| !seen.starts_with(b"-"))?;
+    let start = value.seen.start + password;
+    let is_secret = values::is_secret(PASSWORD, &seen[password..]);
+    is_secret.then(|| (start..value.whole(bytes, Joint::Tight).end, Kind::Password))
+}
+
+/// What follows the name, and where the value starts.
+fn joint(bytes: &[u8], word: &Range<usize>) -> Option<(Joint, usize)> {
+    let near = window(bytes, word.end);
+    let before = bytes[..word.start].last().copied().unwrap_or(b' ');
+    let closed = run_end(near, word.end, |byte| b"\\\"']".contains(&byte));
+    let sign = run_end(near, closed, is_blank);
+    let loose = |length| Some((Joint::Loose, run_end(near, sign + length, is_blank)));
+    match &near[sign..] {
+        [b'=', b'=', ..] | [b':', b':' | b'/', ..] => None,
+        [b'=', b'>', ..] | [b':', b'=', ..] => loose(2),
+        [b'=', ..] if sign > word.end => loose(1),
+        [b'=', ..] if matches!(before, b'?' | b'&') => Some((Joint::Query, sign + 1)),
+        [b'=', ..] => Some((Joint::Tight, sign + 1)),
+        [b'%', b'3', b'D' | b'd', ..] if sign == word.end => Some((Joint::Query, sign + 3)),
+        // One part of an ARN or a DID, or a file's name before a line number.
+        [b':', next, ..] if matches!(before, b':' | b'/') && !is_blank(*next) => None,
+        [b':', ..] => loose(1),
+        [b'>', ..] if before == b'<' => Some((Joint::Element, sign + 1)),
+        _ if closed > word.end || sign == closed => None,
+        _ if bytes[word.start] == b'-' => Some((Joint::Tight, sign)),
+        [b'i', b's', b' ', ..] => Some((Joint::Prose, sign + 3)),
+        [b'i', b's', b':', b' ', ..] => Some((Joint::Prose, sign + 4)),
+        _ => Some((Joint::Prose, sign)),
+    }
+}
+
+/// A header's value, which has spaces in it.
+fn header(bytes: &[u8], start: usize, kind: Kind) -> Option<Found> {
+    let start = run_end(window(bytes, start), start, |byte| b"\\\"'".contains(&byte));
+    let in_line = |byte: u8| byte >= b' ' && !b"\"'\\`".contains(&byte);
+    if kind == Kind::Cookie {
+        let name_end = run_end(window(bytes, start), start, |byte| in_line(byte) && byte != b'=');
+        let is_pair = bytes.get(name_end) == Some(&b'=')
+            && !bytes[start..name_end].contains(&b' ')
+            && !values::is_placeholder(&bytes[Value::read(bytes, name_end + 1, Joint::Tight).seen]);
+        return is_pair.then(|| (start..run_end(bytes, start, in_line), kind));
+    }
+    let scheme = values::scheme_length(&bytes[start..]).filter(|_| kind == Kind::Authorization)?;
+    if bytes[start..].starts_with(b"Digest") {
+        let end = run_end(bytes, start, |byte| byte >= b' ' && byte != b'\'');
+        return Some((start + scheme..end, kind));
+    }
+    let value = Value::read(bytes, start + scheme, Joint::Tight);
+    let is_secret = !values::is_placeholder(&bytes[value.seen.clone()]);
+    is_secret.then(|| (value.whole(bytes, Joint::Tight), kind))
+}
+
+/// `password=password` and `token=access_token` pass a variable on.
+fn is_another_name(value: &[u8], name: &[u8]) -> bool {
+    let is_variable = !has(name, u8::is_ascii_lowercase) || name.starts_with(b"-");
+    !is_variable
+        && value.iter().all(|byte| byte.is_ascii_alphabetic() || *byte == b'_')
+        && (value == name || value.contains(&b'_'))
+}
+
+/// A name and one word that have a line to themselves, as in YAML.
+fn is_setting(bytes: &[u8], word: &Range<usize>, value: &Value) -> bool {
+    let mut before = bytes[..word.start].iter().rev().take(WINDOW);
+    let first = before.find(|byte| !b" \t-+".contains(byte));
+    first.is_none_or(|byte| *byte == b'\n')
+        && matches!(bytes.get(value.seen.end), None | Some(b'\r' | b'\n'))
+        && has(&bytes[value.seen.clone()], u8::is_ascii_alphanumeric)
+}
+
+impl Value {
+    fn read(bytes: &[u8], start: usize, joint: Joint) -> Self {
+        let near = window(bytes, start);
+        let opening = run_end(near, start, |byte| byte == b'\\');
+        let quote = near.get(opening).filter(|byte| b"\"'".contains(byte) && joint != Joint::Query);
+        let quote = quote.map(|byte| (*byte, opening - start));
+        let start = if quote.is_some() { opening + 1 } else { start };
+        let mut value = Self { seen: start..start, quote };
+        value.seen = value.whole(window(bytes, start), joint);
+        // In `"password=" + word + "…"` the quote closes a string.
+        if quote.is_some() && matches!(near.get(start), Some(b' ' | b',' | b')' | b';')) {
+            value.seen.end = start;
+        }
+        value
+    }
+
+    fn whole(&self, bytes: &[u8], joint: Joint) -> Range<usize> {
+        let start = self.seen.start;
+        start..match self.quote {
+            Some((quote, escapes)) => quoted_end(bytes, start, quote, escapes),
+            None => bare_end(bytes, start, joint),
+        }
+    }
+}
+
+/// It ends with its line at the latest, so that a stray quote hides little.
+fn quoted_end(bytes: &[u8], start: usize, quote: u8, escapes: usize) -> usize {
+    let mut backslashes = 0;
+    for (at, &byte) in bytes.iter().enumerate().skip(start) {
+        match byte {
+            b'\n' | b'\r' => return at,
+            // Each level of escaping doubles the backslashes that belong to the value.
+            _ if byte == quote && backslashes % (2 * escapes + 2) == escapes => {
+                return at - escapes;
+            }
+            b'\\' => backslashes += 1,
+            _ => backslashes = 0,
+        }
+    }
+    bytes.len()
+}
+
+fn bare_end(bytes: &[u8], start: usize, joint: Joint) -> usize {
+    if let Some(length) = bytes.get(start..).and_then(mark::length) {
+        return start + length;
+    }
+    let mut end = start;
+    while let Some(&byte) = bytes.get(end) {
+        let is_end = match byte {
+            ..=b' ' | b'"' | b'\'' | b'`' | b'\\' | b';' => true,
+            b'<' => joint == Joint::Element || joint == Joint::Query,
+            b'#' => joint == Joint::Query,
+            b'&' if joint == Joint::Query || bytes.get(end + 1) == Some(&b'&') => true,
+            b'&' | b',' => starts_pair(bytes, end + 1),
+            _ => false,
+        };
+        if is_end {
+            break;
+        }
+        end += 1;
+    }
+    // What closes the sentence or the brackets around it is no part of it.
+    let has_opening = has(&bytes[start.min(end)..end], |byte| b"([{".contains(byte));
+    let closes = |byte: &&u8| b",.:".contains(byte) || (!has_opening && b")]}".contains(byte));
+    end - bytes[start.min(end)..end].iter().rev().take_while(closes).count()
+}
+
+fn starts_pair(bytes: &[u8], at: usize) -> bool {
+    let end = run_end(bytes, at, |byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    bytes.get(end) == Some(&b'=')
+}
+
+fn is_blank(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t')
+}

@@ -1,0 +1,83 @@
+//! The built-in rules for text, tried at each word in one pass.
+//!
+//! The time is linear because a rule either refuses within a fixed window, or takes all that it
+//! has read, and the pass goes on from there.
+
+use super::mark::{self, Found};
+use super::programs::Program;
+use super::values::run_end;
+use super::{assignments, shapes};
+
+pub fn secrets(text: &str) -> Vec<Found> {
+    let bytes = text.as_bytes();
+    let (mut all, mut at, mut program) = (Vec::new(), 0, None);
+    while at < bytes.len() {
+        let (found, next) = match bytes[at] {
+            b'[' => (None, at + mark::length(&bytes[at..]).unwrap_or(1)),
+            b':' => (shapes::url_password(bytes, at), at + 1),
+            b'\\' | b'%' | 0x1b => (None, at + escape_length(&bytes[at..])),
+            b'\n' | b';' | b'|' => {
+                program = None;
+                (None, at + 1)
+            }
+            byte if is_word(byte) => at_word(text, at, &mut program),
+            _ => (None, at + 1),
+        };
+        at = found.as_ref().map_or(next, |(range, _)| range.end.max(at + 1));
+        all.extend(found);
+    }
+    all
+}
+
+/// What the word at `start` is or announces, and where it ends.
+fn at_word(text: &str, start: usize, program: &mut Option<Program>) -> (Option<Found>, usize) {
+    let bytes = text.as_bytes();
+    // A diff puts a dash before a line, and PEM's own dashes may follow a word directly.
+    let letters = run_end(bytes, start, |byte| byte == b'-');
+    let end = run_end(bytes, letters, is_word);
+    let begin = end.checked_sub("-----BEGIN".len()).filter(|begin| *begin >= start);
+    let shaped = begin.and_then(|begin| shapes::pem(bytes, begin));
+    let option = || {
+        let operand = program.filter(|_| letters > start)?.operand(&bytes[start..end])?;
+        assignments::after_option(bytes, start..end, operand)
+    };
+    let found = shaped.or_else(|| shapes::token(bytes, letters)).or_else(option);
+    if found.is_some() && *program == Some(Program::Wrapper) {
+        *program = None;
+    }
+    let word = &bytes[start..end];
+    match Program::named(word) {
+        // `login` and `mysql` are also words in a path or a host's name.
+        Some(named) if bytes.get(end) == Some(&b' ') && program.is_none() => *program = Some(named),
+        _ if bytes[end..].starts_with(b" &&") => *program = None,
+        _ => {}
+    }
+    let named = || assignments::after_name(bytes, start..end, qualified(text, start, end));
+    (found.or_else(named), end)
+}
+
+/// The word, with what a dot joins to it, as in `api.key`.
+fn qualified(text: &str, start: usize, end: usize) -> &str {
+    match &text.as_bytes()[..start] {
+        [before @ .., b'.'] => {
+            let letters = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).count();
+            &text[start - 1 - letters..end]
+        }
+        _ => &text[start..end],
+    }
+}
+
+fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-')
+}
+
+/// The letters of an escape would otherwise join the word after it, and hide how that starts.
+fn escape_length(bytes: &[u8]) -> usize {
+    match bytes {
+        [b'\\', b'n' | b'r' | b't' | b'\n' | b'\\', ..] => 2,
+        [b'\\', b'u', b'0', b'0', _, _, ..] => 6,
+        [b'%', b'0' | b'2' | b'3', low, ..] if low.is_ascii_hexdigit() => 3,
+        [0x1b, b'[', ..] => run_end(bytes, 2, |byte| byte.is_ascii_digit() || byte == b';') + 1,
+        _ => 1,
+    }
+}
