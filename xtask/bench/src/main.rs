@@ -10,6 +10,7 @@ mod hook;
 mod import;
 mod postgres;
 mod processor;
+mod proxy;
 mod record;
 mod scale;
 mod verify;
@@ -31,6 +32,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("import", import::run),
     ("postgres", postgres::run),
     ("processor", processor::run),
+    ("proxy", proxy::run),
 ];
 
 fn main() -> ExitCode {

@@ -13,7 +13,13 @@ mod log;
 mod log_damage;
 mod log_opening;
 mod log_support;
+#[cfg(feature = "mcp")]
+mod mcp;
 mod record;
+#[cfg(feature = "redact")]
+mod redact;
+#[cfg(feature = "redact")]
+mod redact_examples;
 mod sinks;
 #[cfg(feature = "file")]
 mod toolkit_page;
