@@ -18,6 +18,8 @@ mod query;
 mod receiver;
 mod record;
 mod secrets;
+mod report;
+mod report_browser;
 mod serving;
 mod siem_formats;
 mod support;

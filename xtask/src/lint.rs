@@ -19,7 +19,8 @@ pub fn check(workspace: &Workspace) -> Result {
         rust(workspace),
         python(workspace, &ending(".py")),
         go(workspace, &ending(".go")),
-        typescript(workspace, &ending(".mts")),
+        typescript(workspace, &[ending(".mts"), ending(".cjs")].concat()),
+        web_page(workspace, &ending(".js"), &ending(".css")),
         vec![run_on(&mut workspace.command("shellcheck", ""), &scripts)],
     ];
     require_none("some linters object", outcomes.into_iter().flatten().filter_map(Result::err))?;
@@ -68,13 +69,32 @@ fn go(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
     outcomes
 }
 
+/// Also JavaScript for Node, whose types are in JSDoc.
 fn typescript(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
-    let from_npm =
-        |tool, words| workspace.command(workspace.path(".ci/node_modules/.bin").join(tool), words);
-    let tsc = "--noEmit --strict --module nodenext --target es2022 --types node \
-               --typeRoots .ci/node_modules/@types";
-    let biome = "ci --error-on-warnings --indent-style space";
-    vec![run_on(&mut from_npm("tsc", tsc), files), run_on(&mut from_npm("biome", biome), files)]
+    let for_node = "--module nodenext --types node --typeRoots .ci/node_modules/@types";
+    vec![run_on(&mut tsc(workspace, for_node), files), run_on(&mut biome(workspace), files)]
+}
+
+/// What a browser runs, where nothing of Node's may be used.
+fn web_page(workspace: &Workspace, scripts: &[&str], styles: &[&str]) -> Vec<Result> {
+    let for_browser = "--lib es2022,dom,dom.iterable --moduleDetection force";
+    vec![
+        run_on(&mut tsc(workspace, for_browser), scripts),
+        run_on(&mut biome(workspace), &[scripts, styles].concat()),
+    ]
+}
+
+fn tsc(workspace: &Workspace, words: &str) -> Command {
+    let always = "--noEmit --strict --allowJs --checkJs --target es2022";
+    from_npm(workspace, "tsc", &format!("{always} {words}"))
+}
+
+fn biome(workspace: &Workspace) -> Command {
+    from_npm(workspace, "biome", "ci --error-on-warnings --indent-style space")
+}
+
+fn from_npm(workspace: &Workspace, tool: &str, words: &str) -> Command {
+    workspace.command(workspace.path(".ci/node_modules/.bin").join(tool), words)
 }
 
 /// A tool from `.ci/requirements.txt`, which lies beside the tests' Python.

@@ -14,6 +14,7 @@ mod proxy;
 mod record;
 mod scale;
 mod verify;
+mod report;
 
 use std::process::ExitCode;
 
@@ -33,6 +34,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("postgres", postgres::run),
     ("processor", processor::run),
     ("proxy", proxy::run),
+    ("report", report::run),
 ];
 
 fn main() -> ExitCode {

@@ -78,7 +78,7 @@ impl Report {
         };
         let (verdict, matches) = (report.verification(), report.matches());
         let (counted_in, all) = (indicatif::HumanCount(matches), entries(verdict.entries()));
-        terminal::remark(format_args!("wrote {name}, about {counted_in} of {all}"));
+        terminal::remark(format_args!("wrote {name}, which covers {counted_in} of {all}"));
         if report.listed() < matches {
             let listed = indicatif::HumanCount(report.listed());
             terminal::note(format_args!(

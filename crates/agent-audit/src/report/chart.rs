@@ -42,7 +42,7 @@ pub(super) fn write(f: &mut Formatter<'_>, timeline: &Timeline) -> Result {
     }
     writeln!(
         f,
-        "</svg><p class=axis><span>{first}</span><span>{last}</span></p>\
+        "</svg><p class=axis><span>First: {first}</span><span>Last: {last}</span></p>\
          <details><summary>The figures</summary><table><thead><tr><th>From\
          <th class=number>Entries<th class=number>Denied<tbody>"
     )?;

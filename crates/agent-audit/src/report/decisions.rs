@@ -180,14 +180,20 @@ struct Step {
     id: EntryId,
     time: Timestamp,
     marks: Vec<&'static str>,
-    /// Its agent, type, action and outcome.
-    words: [String; 4],
+    /// Its agent, type, action, outcome and what the policy said.
+    words: [String; 5],
 }
 
 impl Step {
     fn new(entry: &AuditEntry) -> Self {
-        let words = [Field::AgentDid, Field::EventType, Field::Action, Field::Outcome]
-            .map(|field| excerpt(entry.get(field).unwrap_or_default(), NAME_BYTES));
+        let words = [
+            Field::AgentDid,
+            Field::EventType,
+            Field::Action,
+            Field::Outcome,
+            Field::PolicyDecision,
+        ]
+        .map(|field| excerpt(entry.get(field).unwrap_or_default(), NAME_BYTES));
         Self { id: entry.entry_id(), time: entry.timestamp(), marks: marks(entry), words }
     }
 }

@@ -83,6 +83,9 @@ pub(super) struct Row {
     /// The position of its trace's decision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<usize>,
+    /// The rule that denied it, or who approved it.
+    #[serde(skip)]
+    pub authority: Option<String>,
     fields: Vec<(&'static str, String)>,
     data: String,
     hash: Hash,
@@ -98,12 +101,17 @@ impl Row {
             let names = Vec::from_iter(names.items().filter_map(|name| name.as_str()));
             excerpt(&names.join(", "), NAME_BYTES)
         });
+        let authority = match Stance::of(entry) {
+            Stance::Denied { rule: name } | Stance::Approved { approver: name } => name,
+            Stance::Neither => None,
+        };
         Self {
             sequence: entry.sequence().to_string(),
             id: entry.entry_id(),
             time: entry.timestamp(),
             marks: marks(entry),
             trace,
+            authority: authority.map(|name| excerpt(&name, NAME_BYTES)),
             fields: Field::ALL.iter().filter_map(field).collect(),
             data: excerpt(entry.data().text(), DATA_BYTES),
             hash: entry.entry_hash(),

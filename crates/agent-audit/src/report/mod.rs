@@ -5,6 +5,7 @@ mod decisions;
 mod listing;
 mod page;
 mod pass;
+mod ranking;
 mod save;
 mod scores;
 mod tally;
@@ -42,7 +43,7 @@ pub struct Report {
 
 impl AuditLog {
     /// Verifies the whole log, as [`verify`](Self::verify) does, and sums up every match of
-    /// `query`, whatever its limit. The index is not used, and memory does not grow with the totals.
+    /// `query`, whatever its limit. The index is not used, and what is kept for the page is bounded.
     ///
     /// Damage is no error: the report shows it, and marks every entry as unverified.
     ///

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::decisions::Decision;
 use super::listing::{DATA_BYTES, Row};
+use super::ranking::{CALLS, DENIED, ENTRIES, FAILED, REQUESTS, ranking};
 use super::tally::{Counts, Tally};
 use super::text::{Count, NAME_BYTES, Text, counted, entries, excerpt, second};
 use super::{Report, chart, verdict};
@@ -17,7 +18,6 @@ use crate::{Field, Hash, VerifierKey};
 const STYLE: &str = include_str!("assets/page.css");
 const SCRIPT: &str = include_str!("assets/page.js");
 const TABLE: &str = include_str!("assets/table.html");
-const MOST_RANKED: usize = 12;
 const MOST_RECENT: usize = 5;
 
 pub(super) struct Page<'a>(pub &'a Report);
@@ -57,7 +57,7 @@ impl Page<'_> {
              form-action 'none'\">\n\
              <meta name=viewport content='width=device-width, initial-scale=1'>\n\
              <title>{warning}Audit report: {origin}</title>\n<style>{STYLE}</style></head><body>\n\
-             <header><div><h1>Audit report</h1><p><bdi>{origin}</bdi> · made {made} UTC</p></div>",
+             <header><div><h1>Audit report</h1><p><bdi>{origin}</bdi> · <time>{made}</time> UTC</p></div>",
             origin = Text(&origin),
             made = second(self.0.made_at),
         )?;
@@ -128,9 +128,11 @@ impl Page<'_> {
     fn agents_and_tools(&self, f: &mut Formatter<'_>) -> Result {
         self.section(f, "agents", "Agents and tools")?;
         f.write_str("<div class=pair><div class=card>")?;
-        ranking(f, &self.0.totals.agents, &["Agent", "Entries", "Denied", "Failed"])?;
+        ranking(f, &self.0.totals.agents, "Agent", &[ENTRIES, DENIED, FAILED])?;
         f.write_str("</div><div class=card>")?;
-        ranking(f, &self.0.totals.tools, &["Tool", "Calls", "Denied", "Failed"])?;
+        let columns = [REQUESTS, CALLS, DENIED, FAILED];
+        let skipped = usize::from(self.0.totals.all.requests == 0);
+        ranking(f, &self.0.totals.tools, "Tool", &columns[skipped..])?;
         f.write_str("</div></div></section>")
     }
 
@@ -140,10 +142,10 @@ impl Page<'_> {
             "<p class=note>These count entries: an approval and the call that names its approver \
              are two.</p><div class=pair><div class=card>",
         )?;
-        ranking(f, &self.0.totals.rules, &["Denying rule", "Entries"])?;
+        ranking(f, &self.0.totals.rules, "Denying rule", &[ENTRIES])?;
         self.recent(f, "denied", "Latest denials")?;
         f.write_str("</div><div class=card>")?;
-        ranking(f, &self.0.totals.approvers, &["Approver", "Entries"])?;
+        ranking(f, &self.0.totals.approvers, "Approver", &[ENTRIES])?;
         self.recent(f, "approved", "Latest approvals")?;
         f.write_str("</div></div></section>")
     }
@@ -161,10 +163,14 @@ impl Page<'_> {
             let tag =
                 if row.marks.contains(&"imported") { " <b class=tag>imported</b>" } else { "" };
             let (time, sequence) = (second(row.time), &row.sequence);
+            let by = row.authority.as_deref().map(|name| format!(" by <bdi>{}</bdi>", Text(name)));
+            let by = by.unwrap_or_default();
             write!(
                 f,
-                "<li><div><p><bdi class=action>{action}</bdi> <bdi>{resource}</bdi>{tag}</p>\
-                 <p class=quiet><bdi>{agent}</bdi> · {time}</p></div><button type=button hidden "
+                "<li><div><p><bdi class=action>{action}</bdi> <bdi>{resource}</bdi> \
+                 <span class=quiet>{mark}{by}</span>{tag}</p>\
+                 <p class=quiet><bdi>{agent}</bdi> · <time>{time}</time></p></div>\
+                 <button type=button hidden "
             )?;
             match row.trace {
                 Some(trace) => writeln!(
@@ -231,34 +237,4 @@ impl Page<'_> {
 
 fn distinct(tally: &Tally) -> String {
     format!("{}{}", Count(tally.distinct()), if tally.has_overflowed { "+" } else { "" })
-}
-
-/// `headings` names the columns: the name, then as many as it has of entries, denied and failed.
-fn ranking(f: &mut Formatter<'_>, tally: &Tally, headings: &[&str]) -> Result {
-    let figures = |f: &mut Formatter<'_>, counts: Counts| {
-        let figures = [counts.entries, counts.denied, counts.failed];
-        figures.into_iter().take(headings.len() - 1).try_for_each(|figure| {
-            let class = if figure == 0 { "number quiet" } else { "number" };
-            write!(f, "<td class='{class}'>{}", Count(figure))
-        })
-    };
-    write!(f, "<table class=ranking><thead><tr><th>{}", headings.join("<th class=number>"))?;
-    f.write_str("<tbody>")?;
-    let (busiest, others) = tally.busiest(MOST_RANKED);
-    for (name, counts) in &busiest {
-        match *name {
-            "" => f.write_str("\n<tr><td class=quiet>None named")?,
-            name => write!(f, "\n<tr><td><bdi>{}</bdi>", Text(name))?,
-        }
-        figures(f, *counts)?;
-    }
-    if others.entries > 0 {
-        let more = if tally.has_overflowed { "More than " } else { "" };
-        let names = counted(tally.distinct() - busiest.len() as u64, "other", "others");
-        write!(f, "\n<tr><td class=quiet>{more}{names}")?;
-        figures(f, others)?;
-    } else if busiest.is_empty() {
-        write!(f, "<tr><td class=quiet colspan={}>None", headings.len())?;
-    }
-    f.write_str("</table>")
 }

@@ -14,6 +14,8 @@ pub(super) struct Counts {
     pub denied: u64,
     pub approved: u64,
     pub failed: u64,
+    /// Calls as they were asked for. Their ends are other entries.
+    pub requests: u64,
 }
 
 impl AddAssign for Counts {
@@ -22,6 +24,7 @@ impl AddAssign for Counts {
         self.denied += other.denied;
         self.approved += other.approved;
         self.failed += other.failed;
+        self.requests += other.requests;
     }
 }
 
@@ -85,6 +88,7 @@ impl Tally {
             denied: rest.denied.saturating_sub(counts.denied),
             approved: rest.approved.saturating_sub(counts.approved),
             failed: rest.failed.saturating_sub(counts.failed),
+            requests: rest.requests.saturating_sub(counts.requests),
         });
         (names, others)
     }

@@ -8,8 +8,8 @@ use crate::bom::Stance;
 use crate::json::JsonView;
 use crate::{AuditEntry, Field};
 
-/// A call's request is an entry of another type, so each call counts once.
-const CALL_TYPES: [&str; 3] = ["tool_invocation", "tool_blocked", "tool_call_blocked"];
+const REQUEST: &str = "tool_requested";
+const TOOL_TYPES: [&str; 4] = [REQUEST, "tool_invocation", "tool_blocked", "tool_call_blocked"];
 
 #[derive(Default)]
 pub(super) struct Totals {
@@ -48,7 +48,7 @@ impl Totals {
         let stance = Stance::of(entry);
         let counts = counts_of(entry, &stance);
         add(&mut self.agents, entry.agent_did(), counts);
-        if entry.get(Field::EventType).is_some_and(|kind| CALL_TYPES.contains(&kind)) {
+        if entry.get(Field::EventType).is_some_and(|kind| TOOL_TYPES.contains(&kind)) {
             add(&mut self.tools, entry.action(), counts);
         }
         match stance {
@@ -70,6 +70,7 @@ pub(super) fn counts_of(entry: &AuditEntry, stance: &Stance<'_>) -> Counts {
         denied: is_denied.into(),
         approved: matches!(stance, Stance::Approved { .. }).into(),
         failed: (has_failed && !is_denied).into(),
+        requests: (entry.get(Field::EventType) == Some(REQUEST)).into(),
     }
 }
 

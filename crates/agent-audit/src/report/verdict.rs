@@ -70,7 +70,8 @@ fn checkpoint(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
         false => "<b class='tag bad'>Signature does not hold</b>",
     };
     claim(f, tag, &found)?;
-    f.write_str("<details><summary>Its text, to keep for the next audit</summary><pre>")?;
+    let advice = if verdict.is_valid() { ", to keep for the next audit" } else { "" };
+    write!(f, "<details><summary>Its text{advice}</summary><pre>")?;
     for line in found.text().lines().take(MOST_NOTE_LINES) {
         writeln!(f, "{}", Text(&excerpt(line, MESSAGE_BYTES)))?;
     }

@@ -13,7 +13,7 @@
  * @typedef {Node | string} Child
  */
 
-const PAGE_ROWS = 25;
+const PAGE_ROWS = 20;
 
 /**
  * Each fact's label and field, and whether it is shown when it is missing.
@@ -37,10 +37,17 @@ const FACTS = [
 ];
 
 /** @type {Record<string, string>} */
-const TONES = { denied: "bad", unverified: "bad", approved: "good", failed: "unsure" };
+const TONES = {
+  denied: "bad",
+  unverified: "bad",
+  approved: "good",
+  failed: "unsure",
+};
 
 /** @type {{verified: boolean, rows: Row[], decisions: Decision[]}} */
-const { verified, rows, decisions } = JSON.parse(byId("data").textContent ?? "");
+const { verified, rows, decisions } = JSON.parse(
+  byId("data").textContent ?? "",
+);
 const search = /** @type {HTMLInputElement} */ (byId("search"));
 const mark = /** @type {HTMLSelectElement} */ (byId("mark"));
 const dialog = document.body.appendChild(document.createElement("dialog"));
@@ -59,7 +66,8 @@ byId("older").addEventListener("click", () => turnTo(start + PAGE_ROWS));
 document.addEventListener("click", ({ target }) => {
   const pressed = target instanceof Element ? target.closest("button") : null;
   if (pressed?.dataset.row) showEntry(rows[Number(pressed.dataset.row)]);
-  if (pressed?.dataset.trace) showDecision(decisions[Number(pressed.dataset.trace)]);
+  if (pressed?.dataset.trace)
+    showDecision(decisions[Number(pressed.dataset.trace)]);
 });
 find();
 for (const needsScript of document.querySelectorAll("[hidden]")) {
@@ -78,7 +86,15 @@ function find() {
 /** @param {number} position */
 function haystack(position) {
   const { sequence, id, time, marks, fields, data, hash } = rows[position];
-  haystacks[position] ??= [sequence, id, time, ...marks, ...fields.map(([, text]) => text), data, hash]
+  haystacks[position] ??= [
+    sequence,
+    id,
+    time,
+    ...marks,
+    ...fields.map(([, text]) => text),
+    data,
+    hash,
+  ]
     .join("\n")
     .toLowerCase();
   return haystacks[position];
@@ -92,7 +108,9 @@ function turnTo(first) {
   const end = start + shown.length;
   byId("rows").replaceChildren(...shown.map(tableRow));
   // On paper the controls are gone, so this says what they were set to.
-  const terms = [mark.value, search.value.trim()].filter(Boolean).map((term) => `“${term}”`);
+  const terms = [mark.value, search.value.trim()]
+    .filter(Boolean)
+    .map((term) => `“${term}”`);
   const matching = terms.length > 0 ? ` matching ${terms.join(" and ")}` : "";
   byId("status").textContent =
     shown.length > 0
@@ -112,10 +130,29 @@ function tableRow(position) {
     "",
     element("td", "", opener(row.sequence, "row", position)),
     element("td", "time", second(row.time)),
-    element("td", "", line("", field.agent_did), line("quiet", field.event_type)),
-    element("td", "", line("action", field.action), line("quiet", field.resource ?? "")),
-    element("td", "", ...outcome(field.outcome, row.marks)),
-    element("td", "", row.trace === undefined ? "" : opener(field.trace_id, "trace", row.trace)),
+    element(
+      "td",
+      "",
+      line("", field.agent_did),
+      line("quiet", field.event_type),
+    ),
+    element(
+      "td",
+      "",
+      line("action", field.action),
+      line("quiet", field.resource ?? ""),
+    ),
+    element(
+      "td",
+      "",
+      ...outcome(field.outcome, row.marks),
+      policy(field.policy_decision),
+    ),
+    element(
+      "td",
+      "",
+      row.trace === undefined ? "" : opener(field.trace_id, "trace", row.trace),
+    ),
   );
 }
 
@@ -123,7 +160,9 @@ function tableRow(position) {
 function showEntry(row) {
   const imported =
     "This entry was imported, and this log did not witness it." +
-    (row.unhashed ? ` Where it came from, no hash covered: ${row.unhashed}.` : "");
+    (row.unhashed
+      ? ` Where it came from, no hash covered: ${row.unhashed}.`
+      : "");
   const fields = [
     ["entry_id", row.id],
     ["timestamp", row.time],
@@ -134,8 +173,16 @@ function showEntry(row) {
   show(
     [`Entry ${row.sequence} `, ...tags(row.marks)],
     row.marks.includes("imported") ? element("p", "note", imported) : "",
-    element("dl", "facts", ...fields.flatMap(([name, text]) => pair(name, element("code", "", text)))),
-    row.trace === undefined ? "" : opener("Open its trace's decision", "trace", row.trace),
+    element(
+      "dl",
+      "facts",
+      ...fields.flatMap(([name, text]) =>
+        pair(name, element("code", "", text)),
+      ),
+    ),
+    row.trace === undefined
+      ? ""
+      : opener("Open its trace's decision", "trace", row.trace),
   );
 }
 
@@ -154,7 +201,10 @@ function showDecision({ name, length, bom }) {
     return isExpected ? pair(label, element("b", "tag unsure", "missing")) : [];
   });
   const complete = `${bom.required - bom.missing} of the ${bom.required} required facts`;
-  const cut = length > bom.steps.length ? `: the first ${bom.steps.length} of ${count(length)}` : "";
+  const cut =
+    length > bom.steps.length
+      ? `: the first ${bom.steps.length} of ${count(length)}`
+      : "";
   show(
     title,
     element(
@@ -177,18 +227,41 @@ function describe({ name, values, basis, caveat }) {
     return element("p", "", arrow, element("bdi", "", value));
   });
   return [
-    element("div", "", ...lines, caveat ? element("b", "tag unsure", caveat) : ""),
+    element(
+      "div",
+      "",
+      ...lines,
+      caveat ? element("b", "tag unsure", caveat) : "",
+    ),
     element("code", "quiet basis", basis.join("\n")),
   ];
 }
 
 /** @param {Step} step */
-function step({ id, time, marks, words: [agent, type, action, result] }) {
+function step({
+  id,
+  time,
+  marks,
+  words: [agent, type, action, result, ruling],
+}) {
   return element(
     "li",
     "",
-    element("p", "", element("bdi", "action", action), " ", ...outcome(result, marks)),
-    element("p", "quiet", element("bdi", "", type), " by ", element("bdi", "", agent)),
+    element(
+      "p",
+      "",
+      element("bdi", "action", action),
+      " ",
+      ...outcome(result, marks),
+    ),
+    policy(ruling),
+    element(
+      "p",
+      "quiet",
+      element("bdi", "", type),
+      " by ",
+      element("bdi", "", agent),
+    ),
     element("p", "quiet", `${second(time)} · `, element("code", "", id)),
   );
 }
@@ -217,10 +290,20 @@ function outcome(word, marks) {
   return [isSaid ? "" : element("bdi", "", word), " ", ...tags(marks)];
 }
 
+/** @param {string | undefined} ruling */
+function policy(ruling) {
+  return ruling
+    ? element("p", "quiet", "policy: ", element("bdi", "", ruling))
+    : "";
+}
+
 /** @param {string[]} marks */
 function tags(marks) {
   const all = verified ? marks : [...marks, "unverified"];
-  return all.flatMap((word) => [element("b", `tag ${TONES[word] ?? ""}`, word), " "]);
+  return all.flatMap((word) => [
+    element("b", `tag ${TONES[word] ?? ""}`, word),
+    " ",
+  ]);
 }
 
 /**
