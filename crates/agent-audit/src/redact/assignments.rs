@@ -18,7 +18,9 @@ enum Joint {
     Loose,
     /// `<name>value<`.
     Element,
-    /// `password is value`, `PASSWORD 'value'`.
+    /// `set("name", "value")`, or only two names in a list.
+    Argument,
+    /// `password is value`, `PASSWORD 'value'`, `password == "value"`.
     Prose,
 }
 
@@ -57,6 +59,10 @@ pub fn after_name(bytes: &[u8], word: Range<usize>, name: &str) -> Option<Found>
     let value = Value::read(bytes, start, joint);
     let seen = &bytes[value.seen.clone()];
     let is_plausible = match (joint, value.quote) {
+        (Joint::Argument, quote) => {
+            quote.is_some() && name.certainty != Certainty::Possible && values::is_unusual(seen, 6)
+        }
+        (Joint::Prose, None) if name == Name { certainty: Certainty::Likely, ..PASSWORD } => false,
         (Joint::Prose, Some(_)) if name.kind == Kind::Password => {
             !has(seen, u8::is_ascii_whitespace)
         }
@@ -81,7 +87,10 @@ pub fn after_option(bytes: &[u8], word: Range<usize>, operand: Operand) -> Optio
     };
     let value = Value::read(bytes, start, Joint::Tight);
     let seen = &bytes[value.seen.clone()];
-    let password = operand.password_start(seen).filter(|_| !seen.starts_with(b"-"))?;
+    // A bare value is read without a colon at its end.
+    let lacks_password = bytes.get(value.seen.end) == Some(&b':');
+    let password = operand.password_start(seen).or(lacks_password.then_some(0));
+    let password = password.filter(|_| !seen.starts_with(b"-"))?;
     let start = value.seen.start + password;
     let is_secret = values::is_secret(PASSWORD, &seen[password..]);
     is_secret.then(|| (start..value.whole(bytes, Joint::Tight).end, Kind::Password))
@@ -95,15 +104,21 @@ fn joint(bytes: &[u8], word: &Range<usize>) -> Option<(Joint, usize)> {
     let sign = run_end(near, closed, is_blank);
     let loose = |length| Some((Joint::Loose, run_end(near, sign + length, is_blank)));
     match &near[sign..] {
-        [b'=', b'=', ..] | [b':', b':' | b'/', ..] => None,
+        [b'=' | b'!', b'=', ..] => {
+            Some((Joint::Prose, run_end(near, sign + 1, |byte| b"= ".contains(&byte))))
+        }
+        [b':', b':' | b'/', ..] => None,
         [b'=', b'>', ..] | [b':', b'=', ..] => loose(2),
         [b'=', ..] if sign > word.end => loose(1),
         [b'=', ..] if matches!(before, b'?' | b'&') => Some((Joint::Query, sign + 1)),
         [b'=', ..] => Some((Joint::Tight, sign + 1)),
         [b'%', b'3', b'D' | b'd', ..] if sign == word.end => Some((Joint::Query, sign + 3)),
-        // One part of an ARN or a DID, or a file's name before a line number.
-        [b':', next, ..] if matches!(before, b':' | b'/') && !is_blank(*next) => None,
-        [b':', ..] => loose(1),
+        // One part of an ARN or a DID.
+        [b':', next, ..] if before == b':' && !is_blank(*next) => None,
+        [b':', ..] => loose(1 + type_length(&near[sign + 1..])),
+        [b',', ..] if closed > word.end || bytes[word.start].is_ascii_uppercase() => {
+            Some((Joint::Argument, run_end(near, sign + 1, is_blank)))
+        }
         [b'>', ..] if before == b'<' => Some((Joint::Element, sign + 1)),
         _ if closed > word.end || sign == closed => None,
         _ if bytes[word.start] == b'-' => Some((Joint::Tight, sign)),
@@ -111,6 +126,12 @@ fn joint(bytes: &[u8], word: &Range<usize>) -> Option<(Joint, usize)> {
         [b'i', b's', b':', b' ', ..] => Some((Joint::Prose, sign + 4)),
         _ => Some((Joint::Prose, sign)),
     }
+}
+
+/// The length of ` String =` in `password: String = "…"`.
+fn type_length(bytes: &[u8]) -> usize {
+    let end = run_end(bytes, 1, |byte| byte.is_ascii_alphabetic() || byte == b'&');
+    if end > 1 && bytes[end..].starts_with(b" = ") { end + 2 } else { 0 }
 }
 
 /// A header's value, which has spaces in it.
@@ -154,6 +175,12 @@ fn is_setting(bytes: &[u8], word: &Range<usize>, value: &Value) -> bool {
 impl Value {
     fn read(bytes: &[u8], start: usize, joint: Joint) -> Self {
         let near = window(bytes, start);
+        // Python's b"…", and the first two of its three quotes.
+        let start = match near.get(start..).unwrap_or_default() {
+            [b'b' | b'r', b'"' | b'\'', ..] if joint == Joint::Loose => start + 1,
+            [b'"', b'"', b'"', ..] | [b'\'', b'\'', b'\'', ..] => start + 2,
+            _ => start,
+        };
         let opening = run_end(near, start, |byte| byte == b'\\');
         let quote = near.get(opening).filter(|byte| b"\"'".contains(byte) && joint != Joint::Query);
         let quote = quote.map(|byte| (*byte, opening - start));

@@ -12,6 +12,8 @@ use crate::json::{Json, JsonView};
 
 /// Members that say what their sibling holds, as in `{"name": "DB_PASSWORD", "value": …}`.
 const LABELS: &[&str] = &["name", "key", "header", "field", "label", "selector", "element"];
+/// The private members of a JSON Web Key (RFC 7518, 6).
+const KEY_PARTS: &[&str] = &["d", "p", "q", "dp", "dq", "qi", "k"];
 const CONTENTS: &[&str] = &["value", "text"];
 
 /// An open object or array.
@@ -48,6 +50,7 @@ impl Keyed {
         let (mut level, mut outer) = (Level::default(), Vec::new());
         let (mut out, mut copied, mut at) = (String::new(), 0, 0);
         let mut marked_names = HashSet::new();
+        let has_web_key = text.contains(r#""kty""#);
         while at < bytes.len() {
             let (mut end, mut replacement) = (at + 1, None);
             match bytes[at] {
@@ -69,7 +72,7 @@ impl Keyed {
                         {
                             name = format!("{name} {at}").into();
                         }
-                        level.take_name(&name);
+                        level.take_name(&name, has_web_key);
                         name
                     } else {
                         self.string(&string, &mut level, embeddings)
@@ -128,12 +131,15 @@ impl Level {
         Self { is_object, awaits_name: is_object, own, next: own, ..Self::default() }
     }
 
-    fn take_name(&mut self, name: &str) {
+    fn take_name(&mut self, name: &str, has_web_key: bool) {
         let is = |words: &[&str]| words.iter().any(|word| name.eq_ignore_ascii_case(word));
         // Under `credentials` is also the user, and under `password` a schema.
         let inherited = self.own.map(|own| Name { certainty: Certainty::Possible, ..own });
         self.next = match is(CONTENTS) {
             true => self.labelled.or(self.own),
+            false if has_web_key && KEY_PARTS.contains(&name) => {
+                Some(Name { kind: Kind::PrivateKey, certainty: Certainty::Likely })
+            }
             false => names::classify(name).or(inherited),
         };
         (self.awaits_name, self.is_label_next) = (false, is(LABELS));

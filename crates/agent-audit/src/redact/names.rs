@@ -19,8 +19,9 @@ pub enum Certainty {
     Possible,
 }
 
-const PASSWORDS: &[&str] = &["password", "passwords", "passwd", "passphrase", "passcode"];
-const SECRETS: &[&str] = &["secret", "secretstring", "secretvalue", "secretkeybase", "mnemonic"];
+const PASSWORDS: &[&str] =
+    &["password", "passwords", "passwd", "passphrase", "passcode", "pswd", "securestring"];
+const SECRETS: &[&str] = &["secret", "secretstring", "secretkeybase", "mnemonic"];
 const SECRET_KEYS: &[&str] = &[
     "api",
     "secret",
@@ -100,6 +101,7 @@ const QUESTIONS: &[&str] =
 /// Only the end of a name counts, so `max_tokens`, `token_count` and `password_file` say nothing.
 pub fn classify(name: &str) -> Option<Name> {
     let name = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_').as_bytes();
+    let name = strip(name, "value").unwrap_or(name);
     let is = |words: &[&str]| words.iter().any(|word| ends_with_word(name, word));
     let (kind, certainty) = if let Some(before) = strip(name, "token") {
         match before.iter().any(u8::is_ascii_alphanumeric) {
@@ -114,7 +116,7 @@ pub fn classify(name: &str) -> Option<Name> {
         (Kind::Password, Certainty::Sure)
     } else if SECRETS.iter().any(|word| strip(name, word).is_some()) {
         (Kind::Secret, Certainty::Sure)
-    } else if is(&["pass", "pwd", "pw"]) {
+    } else if is(&["pass", "pwd", "pw", "userpwd"]) {
         (Kind::Password, if is_variable(name) { Certainty::Sure } else { Certainty::Likely })
     } else if is(&["authorization", "authorisation"]) {
         (Kind::Authorization, Certainty::Likely)

@@ -10,7 +10,9 @@ use super::{assignments, shapes};
 
 pub fn secrets(text: &str) -> Vec<Found> {
     let bytes = text.as_bytes();
-    let (mut all, mut at, mut program) = (Vec::new(), 0, None);
+    // Apart, because a value such as `KEY="-----BEGIN…` would take only their first line.
+    let mut all = Vec::from_iter(shapes::pem_keys(bytes));
+    let (mut at, mut program) = (0, None);
     while at < bytes.len() {
         let (found, next) = match bytes[at] {
             b'[' => (None, at + mark::length(&bytes[at..]).unwrap_or(1)),
@@ -32,17 +34,13 @@ pub fn secrets(text: &str) -> Vec<Found> {
 /// What the word at `start` is or announces, and where it ends.
 fn at_word(text: &str, start: usize, program: &mut Option<Program>) -> (Option<Found>, usize) {
     let bytes = text.as_bytes();
-    // A diff puts a dash before a line, and PEM's own dashes may follow a word directly.
+    // A diff puts a dash before a line.
     let letters = run_end(bytes, start, |byte| byte == b'-');
     let end = run_end(bytes, letters, is_word);
-    let begin = end.checked_sub("-----BEGIN".len()).filter(|begin| *begin >= start);
-    let shaped = begin.and_then(|begin| shapes::pem(bytes, begin));
-    let option = || {
-        let operand = program.filter(|_| letters > start)?.operand(&bytes[start..end])?;
-        assignments::after_option(bytes, start..end, operand)
-    };
-    let found = shaped.or_else(|| shapes::token(bytes, letters)).or_else(option);
-    if found.is_some() && *program == Some(Program::Wrapper) {
+    let operand = program.filter(|_| letters > start).and_then(|it| it.operand(&bytes[start..end]));
+    let option = || assignments::after_option(bytes, start..end, operand?);
+    let found = shapes::token(bytes, letters).or_else(option);
+    if operand.is_some() && *program == Some(Program::Wrapper) {
         *program = None;
     }
     let word = &bytes[start..end];
@@ -56,10 +54,11 @@ fn at_word(text: &str, start: usize, program: &mut Option<Program>) -> (Option<F
     (found.or_else(named), end)
 }
 
-/// The word, with what a dot joins to it, as in `api.key`.
+/// The word, with the one before it where the two make a name: `api.key`, `API key`.
 fn qualified(text: &str, start: usize, end: usize) -> &str {
+    let is_key = text[start..end].eq_ignore_ascii_case("key");
     match &text.as_bytes()[..start] {
-        [before @ .., b'.'] => {
+        [before @ .., joint @ (b'.' | b' ')] if *joint == b'.' || is_key => {
             let letters = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).count();
             &text[start - 1 - letters..end]
         }

@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 use super::mark::{Found, Kind};
-use super::values::{has, is_placeholder, run_end, window};
+use super::values::{has, is_placeholder, is_random, run_end, window};
 
 /// No token is shorter, which spares nearly every word the tables.
 const SHORTEST: usize = 20;
@@ -14,6 +14,7 @@ const TOKENS: &[(&[&str], usize, &str)] = &[
     // GitHub, GitLab, Atlassian
     (&["ghp_", "gho_", "ghu_", "ghs_", "ghr_", "github_pat_"], 30, "_"),
     (&["glpat-", "gldt-", "glrt-", "glptt-", "glcbt-", "gloas-", "glagent-"], 20, "_-."),
+    (&["glft-", "glimt-", "glsoat-", "glffct-", "glrtr-", "glwt-", "GR1348941"], 20, "_-."),
     (&["ATATT3", "ATCTT3", "ATBB", "BBDC-"], 24, "_-=+/"),
     // OpenAI, Anthropic and others after them; Groq, xAI, Hugging Face, Replicate, Perplexity,
     // NVIDIA, Tavily, Pinecone, LangSmith
@@ -36,8 +37,14 @@ const TOKENS: &[(&[&str], usize, &str)] = &[
     // Vault, Doppler, 1Password, Pulumi, Grafana, Sentry, New Relic, and our own collector
     (&["hvs.", "hvb.", "dp.pt.", "dp.st.", "dp.sa.", "dp.ct."], 24, "_-."),
     (&["ops_eyJ", "pul-", "glsa_", "glc_", "sntrys_", "sntryu_", "NRAK-", "aat_"], 27, "_-+/="),
+    // Bedrock, Together, LlamaCloud, Cloudflare, Vercel, PlanetScale, PostHog, SonarQube
+    (&["ABSK", "bedrock-api-key-"], 32, "+/="),
+    (&["tgp_v1_", "llx-", "cfat_", "cfut_", "cfk_", "vcp_", "pscale_", "phx_", "squ_"], 36, "_-"),
+    // Google's refresh tokens, Docker Swarm, Dynatrace, Artifactory, Clojars
+    (&["1//0", "SWMTKN-1-", "dt0c01.", "AKCp", "cmVmdGtu", "CLOJARS_"], 50, "_-."),
     // Addresses that are their own credential
     (&["hooks.slack.com/services/", "discord.com/api/webhooks/"], 30, "_-/"),
+    (&["discordapp.com/api/webhooks/"], 30, "_-/"),
 ];
 
 /// A signed note's key, age's, and the base64 of the usual first lines of PEM.
@@ -85,7 +92,9 @@ fn is_generated(tail: &[u8]) -> bool {
     };
     // An AWS key's id can be all capitals.
     let is_key_id = tail.len() == 16 && tail.iter().any(|byte| *byte != tail[0]);
-    is_key_id || tail.split(|byte| b"_-.".contains(byte)).any(|it| it.len() >= 10 && is_mixed(it))
+    is_key_id
+        || is_random(tail)
+        || tail.split(|byte| b"_-.".contains(byte)).any(|it| it.len() >= 10 && is_mixed(it))
 }
 
 fn is_base64url(byte: u8) -> bool {
@@ -109,10 +118,15 @@ fn bot(bytes: &[u8], at: usize) -> Option<usize> {
     Some(run_end(bytes, colon + 1, is_base64url)).filter(|end| end - colon > 33)
 }
 
-/// The PEM private key (RFC 7468) whose `-----BEGIN` is at `at`, even if its end was cut off.
-pub fn pem(bytes: &[u8], at: usize) -> Option<Found> {
+/// The private keys in PEM (RFC 7468), even one whose end was cut off.
+pub fn pem_keys(bytes: &[u8]) -> impl Iterator<Item = Found> {
+    // Most texts are too short to hold one, or to be worth setting up a search.
+    let starts = (bytes.len() > 60).then(|| memmem::find_iter(bytes, b"-----BEGIN "));
+    starts.into_iter().flatten().filter_map(|at| pem(bytes, at))
+}
+
+fn pem(bytes: &[u8], at: usize) -> Option<Found> {
     const DASHES: &[u8] = b"-----";
-    bytes[at..].strip_prefix(b"-----BEGIN ")?;
     let label = at + DASHES.len();
     let label_end = |from| Some(from + memmem::find(&window(bytes, from)[from..], DASHES)?);
     let body = label_end(label)? + DASHES.len();

@@ -64,7 +64,7 @@ pub fn is_placeholder(value: &[u8]) -> bool {
         _ if value.len() >= WINDOW => false,
         [b'$', name @ ..] | [b'%', name @ .., b'%'] => is_variable(name),
         [b'{', inner @ .., b'}'] => !inner.contains(&b'"'),
-        [b'<', .., b'>'] => true,
+        [b'<', .., b'>'] | b"TOKEN" => true,
         _ => {
             mark::length(value) == Some(value.len())
                 || value.iter().all(|byte| "*.…•".as_bytes().contains(byte))
@@ -89,6 +89,7 @@ pub fn is_random(value: &[u8]) -> bool {
     let class = |byte: &u8| (byte.is_ascii_uppercase(), byte.is_ascii_lowercase());
     let changes = value.windows(2).filter(|pair| class(&pair[0]) != class(&pair[1])).count();
     value.len() >= 16
+        && !matches!(value, [b's', b'h', b'a', _, _, _, b'-', ..])
         && value.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+/=_-".contains(byte))
         && has(value, u8::is_ascii_uppercase)
         && has(value, u8::is_ascii_lowercase)
@@ -100,8 +101,8 @@ pub fn is_code(value: &[u8]) -> bool {
     let is_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"_.:&*".contains(byte);
     let (name, rest) = value.split_at(value.iter().take_while(|byte| is_name(byte)).count());
     let digits = name.iter().filter(|byte| byte.is_ascii_digit()).count();
-    match rest.first() {
-        Some(b'(' | b'[' | b'<' | b'{') => digits <= 3,
+    match rest.strip_prefix(b"!").filter(|call| !call.is_empty()).unwrap_or(rest).first() {
+        Some(b'(' | b'[' | b'<' | b'{') => digits <= 3 || name.contains(&b'.'),
         Some(_) => false,
         None => {
             let is_path = name.contains(&b'.') || name.windows(2).any(|pair| pair == b"::");

@@ -1,0 +1,77 @@
+//! `--redact` and its kin, in `record` and `serve`.
+
+use serde_json::{Value, json};
+
+use crate::support::{Sandbox, text};
+
+const SEGMENT: &str = "audit/entries/00000000000000000000.jsonl";
+
+fn login() -> Value {
+    json!({
+        "entry_id": "audit_0123456789abcdef", "event_type": "tool_invocation",
+        "agent_did": "did:a", "action": "shell",
+        "data": {"arguments": {"command": "deploy --password tiger --as EMP-0042"}},
+    })
+}
+
+#[test]
+fn record_removes_what_its_flags_ask_for() {
+    for (flags, kept) in [
+        ("", [true, true, true]),
+        ("--redact", [false, true, true]),
+        ("--redact-pattern EMP-[0-9]+", [false, false, true]),
+        ("--hashes-only", [false, false, false]),
+    ] {
+        let sandbox = Sandbox::new();
+        let record = || sandbox.feed(format!("record audit {flags}").trim(), login().to_string());
+        record().exits(0);
+        record().exits(0).says("there already");
+        let stored = sandbox.read(SEGMENT);
+        assert_eq!(["tiger", "EMP-0042", "deploy"].map(|word| stored.contains(word)), kept);
+        sandbox.run("verify audit").exits(0);
+    }
+}
+
+#[test]
+fn a_bad_pattern_leaves_no_log() {
+    let sandbox = Sandbox::new();
+    sandbox.feed("record audit --redact-pattern (", "").exits(2).says("unclosed group");
+    assert!(!sandbox.path("audit").exists());
+}
+
+#[test]
+fn collectors_of_one_log_agree_on_a_retry_and_quote_no_secret() {
+    let sandbox = Sandbox::new();
+    let token = sandbox.token("agent", "--role write");
+    let (one, other) = (sandbox.serve("audit --redact"), sandbox.serve("audit --redact"));
+    let first = one.post("log", &token, login());
+    let again = other.post("log", &token, login());
+    assert_eq!((first.status, again.status, &first.body), (201, 201, &again.body));
+
+    let mut bad = login();
+    bad["issued_at"] = json!("password=tiger");
+    let refusal = one.post("batch", &token, json!({"entries": [bad]})).body;
+    assert!(refusal.contains("password=[REDACTED:") && !refusal.contains("tiger"), "{refusal}");
+    let stored = sandbox.read(SEGMENT);
+    assert!(stored.lines().count() == 1 && !stored.contains("tiger"), "{stored}");
+    assert!(stored.contains(r#""collector":{"token":"agent"}"#), "{stored}");
+}
+
+#[test]
+fn relayed_entries_bring_no_hash_to_check_a_guess_against() {
+    let sandbox = Sandbox::new();
+    let later = json!({"event_type": "t", "agent_did": "did:a", "action": "search"});
+    sandbox.feed("record local", format!("{}\n{later}", login())).exits(0);
+    let originals = sandbox.run("export local --format jsonl").exits(0).json_lines();
+    let token = sandbox.token("agent", "--role write");
+    let serving = sandbox.serve("audit --redact");
+    for entry in originals.iter().chain(&originals) {
+        assert_eq!(serving.post("log", &token, entry).status, 201);
+    }
+    let stored = sandbox.read(SEGMENT);
+    assert!(!stored.contains("tiger"));
+    assert!(originals.iter().all(|entry| !stored.contains(text(&entry["entry_hash"]))));
+    let [first, second] = sandbox.entries().try_into().expect("two entries");
+    let relayed = |entry: &Value, name| entry["data"]["agent_audit"]["relayed"][name].clone();
+    assert_eq!(text(&relayed(&first, "entry_hash")), text(&relayed(&second, "previous_hash")));
+}
