@@ -92,7 +92,7 @@ fn is_running(pid: &str) -> bool {
 
 #[test]
 fn every_byte_passes_both_ways() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::with_log(0);
     let lines = [
         call(1, "{ }").replace('\n', "\r\n").into_bytes(),
         b"\n\xff\xfe\0 not JSON\n".into(),
@@ -358,8 +358,12 @@ fn explain_reads_a_request_and_its_result_as_one_action() {
     let sandbox = Sandbox::new();
     let trace = "4bf92f3577b34da6a3ce929d0e0e4736";
     let arguments = format!(r#"{{}},"_meta":{{"traceparent":"00-{trace}-00f067aa0ba902b7-01"}}"#);
-    feed(&mut sandbox.proxy("audit", "cat"), call(1, &arguments)).exits(0);
-    let explained = sandbox.run(&format!("explain audit --trace {trace} --json")).exits(0);
-    println!("{}", explained.stdout);
-    explained.prints("unanswered");
+    let replies = reply(1, "{}") + &reply(2, r#"{"isError":true}"#);
+    let calls: String = (1..=3).map(|id| call(id, &arguments)).collect();
+    feed(&mut sandbox.proxy("audit", "cat"), calls + &replies).exits(0);
+    let bom = sandbox.run(&format!("explain audit --trace {trace} --json")).exits(0).json();
+    let result = bom["fields"].as_array().unwrap().iter().find(|it| it["name"] == "action_outcome");
+    assert_eq!([&bom["action_requested"], &result.unwrap()["value"]], ["t2", "failure"]);
+    // That a call went unanswered is no ruling on it.
+    assert!(bom["outcome"].is_null(), "{bom}");
 }

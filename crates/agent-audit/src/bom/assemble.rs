@@ -45,7 +45,7 @@ impl<'a> Assembly<'a> {
         let deciding = (entries.iter().find(|entry| Some(entry.entry_id()) == subject))
             .or(decider.map(|(_, entry)| *entry))
             .or_else(|| entries.iter().rfind(|entry| approver(entry).is_some()))
-            .or_else(|| entries.iter().find(|entry| entry.outcome() != crate::Outcome::Success))
+            .or_else(|| entries.iter().find(|entry| went_wrong(entry)))
             .or_else(|| {
                 entries.iter().find(|entry| entry.event_type() == EventType::ToolInvocation)
             })
@@ -256,4 +256,11 @@ impl<'a> Assembly<'a> {
         self.fields.push(BOMField { name, category, value, source, confidence, inferred, entries });
         &mut self.fields[position]
     }
+}
+
+/// A request is recorded before it has an outcome, which is no sign of trouble.
+fn went_wrong(entry: &AuditEntry) -> bool {
+    let is_request = entry.event_type().as_str().ends_with("_requested");
+    entry.outcome() != crate::Outcome::Success
+        && !(is_request && entry.get(Field::Outcome) == Some("unknown"))
 }

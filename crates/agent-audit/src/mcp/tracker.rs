@@ -241,6 +241,10 @@ impl Tracker {
         let index = self.cancelled.iter().position(|(other, _)| other.family() == family)?;
         let (_, call) = self.cancelled.remove(index)?;
         let event = call.ended(&Ending::Reply(reply), &self.redactor, now);
+        let result = reply.child("result");
+        let is_interim = result.string("resultType").is_some_and(|kind| kind != "complete")
+            || result.child("task").get("taskId").is_some();
+        let event = if is_interim { event.outcome("unknown") } else { event };
         Some(event.field(Field::EventType, "late_reply"))
     }
 

@@ -205,6 +205,10 @@ fn cancelled_and_unanswered_calls_are_recorded_as_such() {
     let late = mcp.server(reply("1", json!({})));
     assert_eq!(gist(&late), ["late_reply slow success"]);
     assert_eq!(late[0]["data"]["call_id"], cancelled[0]["data"]["call_id"]);
+    mcp.client(call("3", "job"));
+    mcp.client(cancel(3));
+    let handle = reply("3", json!({"task": {"taskId": "t"}}));
+    assert_eq!(gist(&mcp.server(handle)), ["late_reply job unknown"]);
     let idless = mcp.client(r#"{"method":"tools/call","params":{"name":"quiet"}}"#);
     assert_eq!(gist(&idless), ["tool_requested quiet unknown", "tool_invocation quiet unanswered"]);
     assert_eq!(gist(&mcp.finish()), ["tool_invocation lost unanswered"]);
