@@ -36,6 +36,7 @@ fn every_command_takes_a_url() {
 
     assert_eq!(run("query LOG --outcome denied --json").json_lines().len(), 2);
     run("explain LOG --trace trace-1").prints("action-5");
+    run("report LOG --output -").prints("action-10");
     for (made, checked) in [
         (format!("prove LOG {id}"), "verify-proof"),
         ("prove LOG --from kept".to_owned(), "verify-proof"),

@@ -82,8 +82,8 @@ impl Report {
         if report.listed() < matches {
             let listed = indicatif::HumanCount(report.listed());
             terminal::note(format_args!(
-                "the totals cover them all, and the table lists the latest {listed}; filters reach \
-                 the others"
+                "the totals cover them all, and the table lists {listed}: the latest entries, denials \
+                 and approvals. Filters reach the others"
             ));
         }
         let Some(first) = verdict.problems().first() else { return Ok(Status::Fine) };

@@ -197,9 +197,9 @@ impl Page<'_> {
                     |mark| self.0.rows.iter().filter(|row| row.marks.contains(&mark)).count();
                 write!(
                     f,
-                    "<b>The table and its search leave out {}.</b> They hold the latest {} of {}, \
-                     among them {} of {} denied and {} of {} approved. The totals above cover all. \
-                     For the rest, make a report with filters.",
+                    "<b>The table and its search leave out {}.</b> They hold {} of {}: the latest \
+                     of every kind, with {} of {} denied and {} of {} approved. The totals above \
+                     cover all. For the rest, make a report with filters.",
                     counted(left_out, "older entry", "older entries"),
                     Count(listed),
                     Count(matches),
