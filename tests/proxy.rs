@@ -2,6 +2,8 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
@@ -129,7 +131,7 @@ fn the_request_is_in_the_log_before_the_server_sees_it() {
 
 #[test]
 fn what_is_past_the_limits_passes_and_goes_in_as_hash_and_size() {
-    let huge = format!(r#"{{"text":"{}"}}"#, "- ".repeat(10 << 20));
+    let huge = format!(r#"{{"text":"{}"}}"#, "x".repeat(20 << 20));
     let deep = "[".repeat(200) + &"]".repeat(200);
     for value in [huge, deep] {
         let (sandbox, input) = (Sandbox::new(), call(1, &value) + &reply(1, &value));
@@ -145,7 +147,7 @@ fn what_is_past_the_limits_passes_and_goes_in_as_hash_and_size() {
 #[test]
 fn full_pipes_in_both_directions_do_not_stall_it() {
     let sandbox = Sandbox::new();
-    let padding = format!(r#""{}""#, "-".repeat(20_000));
+    let padding = format!(r#""{}""#, "x".repeat(20_000));
     let calls = (0..100).map(|id| call(id, &padding));
     let input: String = calls.chain((0..100).rev().map(|id| reply(id, &padding))).collect();
     // The server writes far more than a pipe holds before it reads anything.
@@ -170,6 +172,28 @@ fn signals_reach_the_server() {
         assert_eq!(proxy.line().trim(), name);
         assert_eq!(proxy.status().code(), Some(9));
     }
+}
+
+#[test]
+fn a_signal_that_was_ignored_stays_ignored() {
+    let sandbox = Sandbox::new();
+    let mut nohup = sandbox.program("nohup");
+    nohup.arg(BINARY).args(sandbox.proxy("audit", "kill -s HUP $$ $PPID; echo alive").get_args());
+    feed(&mut nohup, "").exits(0).prints("alive");
+}
+
+#[test]
+fn it_waits_on_streams_that_the_client_made_non_blocking() {
+    let sandbox = Sandbox::new();
+    let (mut client, theirs) = UnixStream::pair().unwrap();
+    theirs.set_nonblocking(true).unwrap();
+    let (input, output) = (OwnedFd::from(theirs.try_clone().unwrap()), OwnedFd::from(theirs));
+    let server = "head -c 4000000 /dev/zero; echo; read -r line; echo \"$line\"";
+    let mut proxy = sandbox.proxy("audit", server).stdin(input).stdout(output).spawn().unwrap();
+    client.read_exact(&mut vec![0; 4_000_001]).unwrap();
+    client.write_all(call(1, "{}").as_bytes()).unwrap();
+    assert_eq!(BufReader::new(client).lines().next().unwrap().unwrap(), call(1, "{}").trim());
+    assert!(proxy.wait().unwrap().success());
 }
 
 #[test]
