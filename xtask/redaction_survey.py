@@ -22,17 +22,23 @@ def read(path: Path) -> str | None:
 
 def redact(binary: str, texts: list[str]) -> list[str]:
     event = {"event_type": "survey", "agent_did": "did:a", "action": "read"}
-    events = "".join(json.dumps({**event, "data": {"text": text}}) + "\n" for text in texts)
+    events = "".join(
+        json.dumps({**event, "data": {"text": text}}) + "\n" for text in texts
+    )
     with tempfile.TemporaryDirectory() as folder:
         log = f"{folder}/log"
-        subprocess.run([binary, "record", log, "--redact"], input=events.encode(), check=True)
+        subprocess.run(
+            [binary, "record", log, "--redact"], input=events.encode(), check=True
+        )
         lines = subprocess.check_output([binary, "export", log, "--format", "jsonl"])
     return [json.loads(line)["data"]["text"] for line in lines.splitlines()]
 
 
 def credsweeper(binary: str, checkout: Path) -> None:
     """A finding counts if its value stands in a text file, and is caught if it then is gone."""
-    findings = json.loads((checkout / "tests/data/output.json").read_text(encoding="utf-8"))
+    findings = json.loads(
+        (checkout / "tests/data/output.json").read_text(encoding="utf-8")
+    )
     rules = {
         (place["path"], place["value"]): finding["rule"]
         for finding in findings

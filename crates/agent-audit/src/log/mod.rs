@@ -156,7 +156,7 @@ impl AuditLog {
     }
 
     /// What the builder's `redact` set up.
-    #[cfg(feature = "redact")]
+    #[cfg(all(feature = "redact", any(feature = "file", feature = "tokio")))]
     pub(crate) fn own_redactor(&self) -> &crate::redact::Redactor {
         &self.0.intake.redactor
     }

@@ -193,3 +193,12 @@ async fn no_way_into_a_log_lets_a_secret_out() {
         assert!(heard.contains(words), "{words}: {heard}");
     }
 }
+
+#[cfg(feature = "file")]
+#[test]
+fn a_log_that_redacts_refuses_to_import() {
+    let plan = agent_audit::toolkit::Verifier::new().plan_import([""; 0]).unwrap();
+    AuditLog::in_memory().unwrap().import(&plan).unwrap();
+    let log = AuditLog::builder().redact(Rules::new()).open().unwrap();
+    assert!(log.import(&plan).unwrap_err().to_string().contains("without `redact`"));
+}
