@@ -106,3 +106,16 @@ fn a_write_that_stops_halfway_leaves_nothing_behind() {
     assert_eq!(sandbox.verdict("audit")["entries"], 3 + ran.json_lines().len());
     assert!(!sandbox.run("verify audit").stdout.contains("unfinished"));
 }
+
+#[test]
+fn a_large_batch_that_stops_in_a_later_part_is_taken_back_whole() {
+    let sandbox = Sandbox::with_log(3);
+    // Read from a file, thousands of events share a sync.
+    sandbox.write("events", events(3..20_000));
+    let script = "trap '' XFSZ; ulimit -f 3000; exec \"$0\" record audit events --receipts";
+    let ran = feed(sandbox.program("sh").args(["-c", script, BINARY]), "").exits(3);
+    let verdict = sandbox.verdict("audit");
+    assert_eq!(verdict["entries"], 3 + ran.json_lines().len());
+    assert_eq!(verdict["valid"], true);
+    sandbox.feed("record audit", events(3..6)).exits(0);
+}

@@ -131,6 +131,11 @@ pub trait Appender: Send {
     /// takes them out again as far as it can.
     fn append(&mut self, lines: &Lines, entries: &[AuditEntry]) -> Result<Vec<Place>>;
 
+    /// Another way to append, in a store that can write some lines before it has them all.
+    fn as_stream(&mut self) -> Option<&mut dyn Stream> {
+        None
+    }
+
     /// Replaces the checkpoint atomically and durably.
     fn put_checkpoint(&mut self, text: &str) -> Result<()>;
 
@@ -140,6 +145,11 @@ pub trait Appender: Send {
     fn unrecorded_fragments(&mut self) -> Result<Vec<Fragment>>;
 
     fn mark_recorded(&mut self, fragment: &Fragment) -> Result<()>;
+}
+
+pub trait Stream: Send {
+    /// As one [`Appender::append`] of all the parts that `next` fills in before it returns false.
+    fn append_parts(&mut self, next: &mut dyn FnMut(&mut Lines) -> bool) -> Result<Vec<Place>>;
 }
 
 /// Consecutive lines, each with its LF.

@@ -6,7 +6,7 @@ use super::disk::{self, AppendFile, Stamp};
 use super::lock::FolderLock;
 use super::segments::Segments;
 use super::{CHECKPOINT, DirectoryStore, VERIFIER_KEY, set_aside};
-use crate::store::{Appender, Backend, Fragment, Lines, Place, refusal};
+use crate::store::{Appender, Backend, Fragment, Lines, Place, Stream, refusal};
 use crate::{Error, Problem, ProblemKind, Result, Store};
 
 pub(super) struct DirectoryAppender {
@@ -22,7 +22,7 @@ pub(super) struct DirectoryAppender {
 
 struct LastSegment {
     file: AppendFile,
-    /// As this appender left it.
+    /// As this appender left it at its last sync.
     stamp: Stamp,
     end: Place,
     lacks_line_end: bool,
@@ -35,12 +35,16 @@ impl LastSegment {
         Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end })
     }
 
-    fn write_durably(&mut self, bytes: &[u8]) -> Result<()> {
-        if bytes.is_empty() {
-            return Ok(());
-        }
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.file.write(bytes)?;
         self.end = self.end.advanced(bytes.len());
+        Ok(())
+    }
+
+    fn sync(&mut self) -> Result<()> {
+        if self.end.offset == self.stamp.length {
+            return Ok(());
+        }
         self.stamp = self.file.stamp()?;
         self.file.sync()
     }
@@ -66,25 +70,47 @@ impl DirectoryAppender {
         LastSegment::new(file, first_sequence)
     }
 
-    fn write(&mut self, last: &mut LastSegment, lines: &Lines) -> Result<Vec<Place>> {
-        if std::mem::take(&mut last.lacks_line_end) {
-            last.write_durably(b"\n")?;
+    /// Makes all that `write` adds durable, or takes it out again.
+    fn commit(
+        &mut self,
+        write: impl FnOnce(&mut Self, &mut LastSegment, &mut Vec<Place>) -> Result<()>,
+    ) -> Result<Vec<Place>> {
+        let unready = || Error::new(crate::ErrorKind::Io, "the log's last segment is not open");
+        let mut last = self.last.take().ok_or_else(unready)?;
+        let (from, mut places) = (last.end, Vec::new());
+        if let Err(error) = write(self, &mut last, &mut places).and_then(|()| last.sync()) {
+            let _ = self.take_back(last, from);
+            return Err(error);
         }
-        let mut places = Vec::with_capacity(lines.ends.len() + 1);
+        places.push(last.end);
+        self.last = Some(last);
+        Ok(places)
+    }
+
+    fn write(
+        &mut self,
+        lines: &Lines,
+        last: &mut LastSegment,
+        places: &mut Vec<Place>,
+    ) -> Result<()> {
+        if std::mem::take(&mut last.lacks_line_end) {
+            last.write(b"\n")?;
+            last.sync()?;
+        }
+        places.reserve(lines.ends.len() + 1);
         let (mut written, mut start) = (0, 0);
         for (sequence, &end) in (lines.first_sequence..).zip(&lines.ends) {
             let is_full = last.end.advanced(end - written).offset > self.store.segment_size;
             if is_full && sequence > last.end.part {
                 // A segment is durable before the next exists, so a crash cannot leave a gap.
-                last.write_durably(&lines.bytes[written..start])?;
+                last.write(&lines.bytes[written..start])?;
+                last.sync()?;
                 (*last, written) = (self.begin_segment(sequence)?, start);
             }
             places.push(last.end.advanced(start - written));
             start = end;
         }
-        last.write_durably(&lines.bytes[written..])?;
-        places.push(last.end);
-        Ok(places)
+        last.write(&lines.bytes[written..])
     }
 
     /// After a failed sync the system may show bytes that the disk never took, and the next
@@ -189,15 +215,11 @@ impl Appender for DirectoryAppender {
     }
 
     fn append(&mut self, lines: &Lines, _: &[AuditEntry]) -> Result<Vec<Place>> {
-        let unready = || Error::new(crate::ErrorKind::Io, "the log's last segment is not open");
-        let mut last = self.last.take().ok_or_else(unready)?;
-        let from = last.end;
-        let places = self.write(&mut last, lines);
-        match places {
-            Ok(_) => self.last = Some(last),
-            Err(_) => drop(self.take_back(last, from)),
-        }
-        places
+        self.commit(|appender, last, places| appender.write(lines, last, places))
+    }
+
+    fn as_stream(&mut self) -> Option<&mut dyn Stream> {
+        Some(self)
     }
 
     fn put_checkpoint(&mut self, text: &str) -> Result<()> {
@@ -220,5 +242,17 @@ impl Appender for DirectoryAppender {
 
     fn mark_recorded(&mut self, fragment: &Fragment) -> Result<()> {
         set_aside::mark_recorded(&self.store, fragment)
+    }
+}
+
+impl Stream for DirectoryAppender {
+    fn append_parts(&mut self, next: &mut dyn FnMut(&mut Lines) -> bool) -> Result<Vec<Place>> {
+        self.commit(|appender, last, places| {
+            let mut lines = Lines::default();
+            while next(&mut lines) {
+                appender.write(&lines, last, places)?;
+            }
+            Ok(())
+        })
     }
 }

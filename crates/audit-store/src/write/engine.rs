@@ -7,7 +7,8 @@ use audit_core::{AuditEntry, Draft, Hash};
 use audit_merkle::Checkpoint;
 
 use super::Context;
-use super::session::{Fate, Session};
+use super::sealer::Fate;
+use super::session::Session;
 use super::tip::{Stale, Tip};
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::notice::entries;
@@ -69,7 +70,10 @@ impl Engine {
         self.run(look, |_| Ok(()))
     }
 
-    pub fn append<'d>(&mut self, drafts: impl Iterator<Item = &'d Draft>) -> Result<Vec<Fate>> {
+    pub fn append<'d>(
+        &mut self,
+        drafts: impl Iterator<Item = &'d Draft> + Clone,
+    ) -> Result<Vec<Fate>> {
         if self.uncovered_since.is_some_and(|since| since.elapsed() > OVERDUE) {
             self.checkpoint()?;
         }

@@ -3,8 +3,10 @@
 mod builder;
 mod engine;
 mod ids;
+mod output;
 mod pending;
 mod queue;
+mod sealer;
 mod session;
 mod tip;
 

@@ -14,7 +14,7 @@ use audit_merkle::Checkpoint;
 
 use super::engine::Engine;
 use super::pending::Promise;
-use super::session::Fate;
+use super::sealer::Fate;
 use super::{Context, Outcomes, Receipt};
 use crate::index::merge_runs;
 use crate::{Error, ErrorKind, NoticeKind, Result, lock, unpoisoned};

@@ -1,15 +1,17 @@
 //! What a writer does while it holds the log's lock.
 
-use audit_core::{AuditEntry, AuditEvent, Draft, EntryId, Link, StoredLine, Timestamp};
+use audit_core::{AuditEntry, AuditEvent, Draft, EntryId};
 use audit_merkle::Checkpoint;
 use foldhash::HashMap;
 
 use super::Context;
+use super::output::{self, LEAST_TO_STREAM};
+use super::sealer::{Fate, Sealer};
 use super::tip::{Stale, Tip};
 use crate::follow::Tail;
 use crate::index::EntryKeys;
 use crate::store::{Appender, Lines};
-use crate::{Error, ErrorKind, NoticeKind, Result};
+use crate::{ErrorKind, NoticeKind, Result};
 
 /// The type of the entry that records bytes being set aside.
 const RECOVERY: &str = "agent-audit.recovery";
@@ -23,59 +25,37 @@ pub(super) struct Session<'a> {
     pub lines: &'a mut Lines,
 }
 
-/// What became of one draft.
-pub(super) enum Fate {
-    /// It is the next of the entries that were added.
-    Added,
-    Repeated(Box<AuditEntry>),
-    Refused(Error),
-}
-
 impl Session<'_> {
     /// Adds the drafts with one sync. If it fails, the tip is as it was.
-    pub fn append<'d>(&mut self, drafts: impl Iterator<Item = &'d Draft>) -> Result<Vec<Fate>> {
-        let (mut entries, mut fates, mut keys) = (Vec::<AuditEntry>::new(), Vec::new(), Vec::new());
-        let mut chosen: HashMap<EntryId, usize> = HashMap::default();
-        self.lines.first_sequence = self.tip.atlas.size();
-        self.lines.bytes.clear();
-        self.lines.ends.clear();
-        let now = Timestamp::now();
-        for draft in drafts {
+    pub fn append<'d>(
+        &mut self,
+        drafts: impl Iterator<Item = &'d Draft> + Clone,
+    ) -> Result<Vec<Fate>> {
+        // All looking up comes first, so that it never meets lines that are half written.
+        let (mut known, mut count) = (HashMap::default(), 0);
+        for draft in drafts.clone() {
+            count += 1;
             if let Some(id) = draft.event().get_entry_id() {
-                let in_batch = chosen.get(&id).map(|position| entries[*position].clone());
-                if let Some(earlier) = in_batch.map_or_else(|| self.find(id), |e| Ok(Some(e)))? {
-                    fates.push(retry_or_conflict(draft, earlier));
-                    continue;
-                }
-            }
-            let sequence = self.lines.first_sequence + entries.len() as u64;
-            let previous = entries.last().map(AuditEntry::entry_hash).or(self.tip.atlas.last_hash);
-            match draft.seal(Link::new(sequence, previous, self.context.ids.make(sequence), now)) {
-                Ok(entry) => {
-                    let signature = self.context.key.sign_entry(entry.entry_hash());
-                    StoredLine::write(&entry, signature, &mut self.lines.bytes);
-                    self.lines.ends.push(self.lines.bytes.len());
-                    chosen.extend(draft.event().get_entry_id().map(|id| (id, entries.len())));
-                    keys.push(EntryKeys::of(&entry));
-                    entries.push(entry);
-                    fates.push(Fate::Added);
-                }
-                Err(error) => fates.push(Fate::Refused(error.into())),
+                known.extend(self.find(id)?.map(|earlier| (id, earlier)));
             }
         }
-        if entries.is_empty() {
-            return Ok(fates);
-        }
-        let places = self.appender.append(self.lines, &entries).inspect_err(|error| {
+        let (key, count) = (&self.context.key, count - known.len());
+        let mut sealer = Sealer::new(self.context, &self.tip.atlas, drafts, known);
+        let written = match self.appender.as_stream().filter(|_| count >= LEAST_TO_STREAM) {
+            Some(stream) => output::in_parts(&mut sealer, key, count, stream),
+            None => output::at_once(&mut sealer, key, self.lines, self.appender),
+        };
+        let (mut entries, places) = written.inspect_err(|error| {
             // This handle is about to stop for good, and earlier receipts deserve a checkpoint.
             if error.kind() == ErrorKind::SyncFailed {
                 let _ = self.checkpoint();
             }
         })?;
-        for ((entry, keys), line) in entries.iter().zip(&keys).zip(places.windows(2)) {
+        for (entry, line) in entries.iter().zip(places.windows(2)) {
             self.tip.atlas.push(entry.entry_hash(), entry.timestamp(), line[0], line[1]);
-            self.tip.postings.push(keys);
+            self.tip.postings.push(&EntryKeys::of(entry));
         }
+        let fates = sealer.fates(&entries);
         match self.added.is_empty() {
             true => *self.added = entries,
             false => self.added.append(&mut entries),
@@ -140,13 +120,4 @@ impl Session<'_> {
         self.tip = rebuilt;
         Ok(self.tip.find(self.context, id)??)
     }
-}
-
-fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Fate {
-    if draft.is_retry_of(&earlier) {
-        return Fate::Repeated(Box::new(earlier));
-    }
-    let (id, sequence) = (earlier.entry_id(), earlier.sequence());
-    let message = format!("entry_id: {id} is taken by a different event, at sequence {sequence}");
-    Fate::Refused(Error::new(ErrorKind::Conflict, message))
 }

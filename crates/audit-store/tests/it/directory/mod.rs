@@ -1,5 +1,6 @@
 //! What only a folder can suffer, and the means to make it suffer.
 
+mod batches;
 mod copies;
 mod creation;
 mod damage;
