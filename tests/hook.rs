@@ -208,6 +208,19 @@ fn what_is_past_the_limits_goes_in_as_its_hash_and_size() {
 }
 
 #[test]
+fn what_is_too_large_to_redact_goes_in_unread() {
+    let arguments = format!("\"{}\"", "password=hunter2 ".repeat(8 << 20));
+    let entry = Sandbox::new().hooked(with_arguments(arguments.as_bytes()), 0);
+    assert_eq!(summary(&entry), REQUEST);
+    let data = json!({
+        "hook_event": "PreToolUse", "arguments_size": arguments.len(), "arguments_unread": true,
+    });
+    assert_eq!(entry["data"], data);
+    assert_eq!(text(&entry["arguments_hash"]).len(), 64);
+    assert_ne!(entry["arguments_hash"], Hash::of(arguments.as_bytes()).to_string());
+}
+
+#[test]
 fn what_is_not_json_leaves_an_entry_and_fails() {
     let sandbox = Sandbox::new();
     let cut = br#"{"session_id":"s1","hook_event_name":"PreToolUse","tool_name":"Write","tool_input":{"a":"b\"#;

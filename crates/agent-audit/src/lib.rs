@@ -34,6 +34,8 @@
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;
+#[cfg(any(feature = "hook", feature = "mcp"))]
+mod content;
 mod export;
 pub mod forward;
 #[cfg(feature = "hook")]

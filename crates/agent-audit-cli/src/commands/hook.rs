@@ -1,5 +1,5 @@
 use std::io::{self, IsTerminal, Read};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, process, thread};
 
 use agent_audit::Error;
@@ -50,9 +50,12 @@ impl Hook {
             return Err(Status::BadInput.because(message));
         }
         give_up_after(self.timeout);
+        // The other half is for writing the entry.
+        let deadline = Instant::now().checked_add(self.timeout / 2);
         let mut payload = Vec::new();
         let read = io::stdin().read_to_end(&mut payload);
         let event = HookEvent::new(&payload).with(&self.agent, HookEvent::agent_did);
+        let event = event.with(&deadline, HookEvent::redact_until);
         if let Some(root) = event.project_root() {
             env::set_current_dir(&root).map_err(|error| Error::io("enter", &root, error))?;
         }

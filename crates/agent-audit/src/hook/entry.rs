@@ -1,11 +1,13 @@
 //! Turns a payload's members into an event. No text gets in but through the redactor.
 
+use std::time::Instant;
+
 use super::payload::Members;
 use super::step::{Step, error_in, unwrap_result};
-use crate::redact::{Captured, Redactor};
+use crate::content::{ARGUMENTS, Content};
+use crate::redact::Redactor;
 use crate::{AuditEvent, Field};
 
-const ARGUMENTS: &str = "arguments";
 /// Members of a tool's arguments that say what it acts on.
 const RESOURCES: [&str; 5] = ["file_path", "notebook_path", "absolute_path", "path", "url"];
 
@@ -18,12 +20,17 @@ pub(super) struct Contents {
 /// Content of any size, under its name in `data`.
 struct Part {
     name: &'static str,
-    captured: Captured,
+    content: Content,
     is_shown: bool,
 }
 
 impl Contents {
-    pub fn new(mut members: Members, malformed: Option<&[u8]>, redactor: &Redactor) -> Self {
+    pub fn new(
+        mut members: Members,
+        malformed: Option<&[u8]>,
+        redactor: &Redactor,
+        deadline: Option<Instant>,
+    ) -> Self {
         let name = members.take_label("hook_event_name");
         // Cursor's events for one kind of tool have members of their own.
         let kind = name.as_deref().unwrap_or_default();
@@ -39,7 +46,7 @@ impl Contents {
         let unwrapped = wrapped.and_then(unwrap_result);
         let step = Step::of(kind, &members, unwrapped.as_deref().or(result));
         let error = (members.take("error").or_else(|| members.take("error_message")))
-            .or_else(|| error_in(&Members::of(unwrapped.as_deref().or(result)?)));
+            .or_else(|| error_in(&Members::first_of(unwrapped.as_deref().or(result)?)));
         let reason = (step == Step::Denied).then(|| members.take("reason")).flatten();
 
         let redacted = |text: String| redactor.redact_text(&text).into_owned();
@@ -54,7 +61,7 @@ impl Contents {
             ("permission_mode", members.take_label("permission_mode")),
         ];
         if !redactor.is_hashes_only() {
-            let arguments = arguments.map(Members::of).unwrap_or_default();
+            let arguments = arguments.map(Members::first_of).unwrap_or_default();
             fields.push((Field::Resource, RESOURCES.iter().find_map(|name| arguments.label(name))));
             labels.push(("cwd", members.take_label("cwd")));
         }
@@ -75,8 +82,8 @@ impl Contents {
             ("malformed_payload", malformed, false),
         ];
         let parts = parts.into_iter().filter_map(|(name, raw, is_wanted)| {
-            let captured = redactor.capture(raw?);
-            Some(Part { name, is_shown: is_wanted && captured.value().is_some(), captured })
+            let content = Content::before(deadline, raw?, redactor);
+            Some(Part { name, is_shown: is_wanted && content.value().is_some(), content })
         });
         Self { outline, parts: parts.collect() }
     }
@@ -89,24 +96,17 @@ impl Contents {
     /// Leaves the largest value to its hash and size, if any is left.
     pub fn shrink(&mut self) -> bool {
         let shown = self.parts.iter_mut().filter(|part| part.is_shown);
-        shown.max_by_key(|part| part.captured.size()).map(|part| part.is_shown = false).is_some()
+        shown.max_by_key(|part| part.content.size()).map(|part| part.is_shown = false).is_some()
     }
 }
 
 impl Part {
-    fn add_to(&self, mut event: AuditEvent) -> AuditEvent {
-        let Self { name, captured, is_shown } = self;
-        if *is_shown {
-            event = event.with(name, captured.value());
+    fn add_to(&self, event: AuditEvent) -> AuditEvent {
+        let Self { name, content, is_shown } = self;
+        match (is_shown, *name) {
+            (true, ARGUMENTS) => content.describe(name, event.with(name, content.value())),
+            (true, _) => event.with(name, content.value()),
+            (false, _) => content.describe(name, event),
         }
-        event = match *name {
-            ARGUMENTS => event.arguments_hash(captured.hash().to_string()),
-            _ if *is_shown => return event,
-            _ => event.with(&format!("{name}_hash"), captured.hash()),
-        };
-        if !captured.is_canonical() {
-            event = event.with(&format!("{name}_canonical"), false);
-        }
-        event.with(&format!("{name}_size"), captured.size())
     }
 }

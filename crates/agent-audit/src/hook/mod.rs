@@ -22,6 +22,7 @@ mod step;
 use std::borrow::Cow;
 use std::fmt;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use agent::Agent;
 use entry::Contents;
@@ -41,19 +42,28 @@ pub struct HookEvent<'a> {
     json: Cow<'a, [u8]>,
     is_well_formed: bool,
     agent_did: Option<String>,
+    deadline: Option<Instant>,
 }
 
 impl<'a> HookEvent<'a> {
     /// Takes UTF-8, or UTF-16 with a byte-order mark.
     pub fn new(payload: &'a [u8]) -> Self {
         let json = payload::as_utf8(payload);
-        Self { is_well_formed: payload::is_object(&json), json, agent_did: None }
+        Self { is_well_formed: payload::is_object(&json), json, agent_did: None, deadline: None }
     }
 
     /// Names the agent. By default it is told from the payload, such as `did:agent:codex`.
     #[must_use]
     pub fn agent_did(self, did: impl Into<String>) -> Self {
         Self { agent_did: Some(did.into()), ..self }
+    }
+
+    /// When to stop redacting, so that there is time left to record. A value over 64 KiB that is
+    /// not done by then goes in as a keyed hash and its size, as one over 128 MiB always does. The
+    /// thread that was redacting it runs on until it has finished.
+    #[must_use]
+    pub fn redact_until(self, deadline: Instant) -> Self {
+        Self { deadline: Some(deadline), ..self }
     }
 
     /// Whether it is one JSON object. If not, its entry has its hash and size, and whatever could
@@ -75,7 +85,7 @@ impl<'a> HookEvent<'a> {
         let members = self.members();
         let agent_did = self.agent_did.as_deref().unwrap_or_else(|| Agent::of(&members).did());
         let malformed = (!self.is_well_formed).then_some(&*self.json);
-        let mut contents = Contents::new(members, malformed, redactor);
+        let mut contents = Contents::new(members, malformed, redactor, self.deadline);
         loop {
             match recorder.record(contents.event(agent_did)) {
                 Err(error) if error.kind() == ErrorKind::InvalidEvent && contents.shrink() => {}

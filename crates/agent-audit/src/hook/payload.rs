@@ -10,6 +10,8 @@ use crate::json::Json;
 
 /// More than any name, id or path. A longer string is treated as content.
 const MOST_LABEL_BYTES: usize = 8 << 10;
+/// A tool decides how many members its arguments and result have, and each takes memory.
+const MOST_SEARCHED_MEMBERS: usize = 100_000;
 
 /// The members of an object, as written.
 #[derive(Clone, Default)]
@@ -24,8 +26,18 @@ struct Member<'a> {
 impl<'a> Members<'a> {
     /// Those that come before the first fault; none if `json` is no object.
     pub fn of(json: &'a [u8]) -> Self {
+        Self::up_to(usize::MAX, json)
+    }
+
+    /// Enough of them to search a value that is also recorded as a whole.
+    pub fn first_of(json: &'a [u8]) -> Self {
+        Self::up_to(MOST_SEARCHED_MEMBERS, json)
+    }
+
+    fn up_to(most: usize, json: &'a [u8]) -> Self {
         let (mut members, mut rest, mut separator) = (Vec::new(), json, b"{");
-        while let Some(after) = rest.trim_ascii_start().strip_prefix(separator)
+        while members.len() < most
+            && let Some(after) = rest.trim_ascii_start().strip_prefix(separator)
             && let Some((member, after)) = split_member(after)
         {
             members.push(member);

@@ -2,6 +2,7 @@
 
 use super::payload::{Members, string};
 use crate::Outcome;
+use crate::content::MOST_READ_BYTES;
 
 /// Where in a tool call an event comes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +61,11 @@ impl Step {
 
 /// Cursor sends a result as JSON in a string. Another agent's string is only what a tool printed.
 pub(super) fn unwrap_result(result: &[u8]) -> Option<Vec<u8>> {
-    string(result).filter(|text| text.starts_with('{')).map(String::into_bytes)
+    let may_be_read = result.len() <= MOST_READ_BYTES;
+    may_be_read
+        .then(|| string(result))?
+        .filter(|text| text.starts_with('{'))
+        .map(String::into_bytes)
 }
 
 pub(super) fn error_in<'a>(result: &Members<'a>) -> Option<&'a [u8]> {
@@ -68,7 +73,7 @@ pub(super) fn error_in<'a>(result: &Members<'a>) -> Option<&'a [u8]> {
 }
 
 fn tells_of_failure(result: &[u8]) -> bool {
-    let result = Members::of(result);
+    let result = Members::first_of(result);
     let is_set = |name| result.get(name) == Some(b"true");
     let is_not_zero = |name| result.get(name).is_some_and(|code| !matches!(code, b"0" | b"\"0\""));
     error_in(&result).is_some()

@@ -2,11 +2,12 @@
 
 use super::message::{Id, Kind, Message, trace_id};
 use super::scan::{Object, Raw};
+use crate::content::{ARGUMENTS, Content, MOST_READ_BYTES};
 use crate::redact::Redactor;
 use crate::{AuditEvent, EventType, Field, Hash, Outcome, Timestamp};
 
 /// The members of `data` whose size the caller decides.
-const BULKY: [&str; 3] = ["arguments", "input_responses", "text"];
+const BULKY: [&str; 3] = [ARGUMENTS, "input_responses", "text"];
 
 /// Names and error messages are cut to this many bytes, so that they cannot make an entry too large.
 const MAX_TEXT_BYTES: usize = 2048;
@@ -58,15 +59,11 @@ impl Call {
         }
         let mut identity = format!("{} {subject}", kind.method());
         if let Some(arguments) = params.get("arguments") {
-            let captured = redactor.capture(arguments.0);
-            identity += &captured.hash().to_string();
-            event = event.arguments_hash(captured.hash().to_string());
-            event = event.with("arguments_size", captured.size());
-            if let Some(value) = captured.value() {
-                event = event.with("arguments", value);
-            }
-            if !captured.is_canonical() {
-                event = event.with("arguments_canonical", false);
+            let content = Content::of(arguments.0, redactor);
+            identity += &content.hash().to_string();
+            event = content.describe(ARGUMENTS, event);
+            if let Some(value) = content.value() {
+                event = event.with(ARGUMENTS, value);
             }
         }
         if message.members.repeats_any(&["id", "method", "params"])
@@ -103,12 +100,9 @@ impl Call {
     pub fn requested(&self, params: &Object<'_>, redactor: &Redactor) -> AuditEvent {
         let event = self.event(self.kind.event_types()[0]).outcome("unknown");
         let Some(responses) = params.get("inputResponses") else { return event };
-        let captured = redactor.capture(responses.0);
-        let event = event.with("input_responses_hash", captured.hash().to_string());
-        captured
-            .value()
-            .into_iter()
-            .fold(event, |event, value| event.with("input_responses", value))
+        let content = Content::of(responses.0, redactor);
+        let event = content.describe("input_responses", event);
+        content.value().into_iter().fold(event, |event, value| event.with("input_responses", value))
     }
 
     pub fn refused(&self, reason: &str, now: Timestamp) -> AuditEvent {
@@ -145,21 +139,15 @@ fn with_other_readings(
     let names = all.iter().flat_map(|params| params.all(kind.subject())).take(16);
     let names = names.filter(|_| kind != Kind::Resource || !redactor.is_hashes_only());
     let names: Vec<_> = names.map(|name| shorten(redactor, &name.text())).collect();
-    let whole = redactor.capture(message.raw.0);
     let event = event.with("ambiguous", true).with("names", names);
-    event.with("message_hash", whole.hash().to_string()).with("message_size", whole.size())
+    Content::of(message.raw.0, redactor).describe("message", event)
 }
 
 fn with_reply(event: AuditEvent, reply: &Object<'_>, redactor: &Redactor) -> AuditEvent {
     let Some(body) = reply.get("error").or_else(|| reply.get("result")) else {
         return with_error(event.outcome(Outcome::Error), "the reply has no result", redactor);
     };
-    let captured = redactor.capture(body.0);
-    let mut event = event.with("result_hash", captured.hash().to_string());
-    event = event.with("result_size", captured.size());
-    if !captured.is_canonical() {
-        event = event.with("result_canonical", false);
-    }
+    let mut event = Content::of(body.0, redactor).describe("result", event);
     let members = body.object().unwrap_or_default();
     let complaint = if reply.get("error").is_some() {
         if let Some(code) = members.get("code").and_then(|code| code.text().parse::<i64>().ok()) {
@@ -189,10 +177,8 @@ fn with_error(event: AuditEvent, text: &str, redactor: &Redactor) -> AuditEvent 
 
 /// Describes a line in which a server might find a call that we cannot.
 pub(super) fn unreadable(base: AuditEvent, line: &[u8], redactor: &Redactor) -> AuditEvent {
-    let captured = redactor.capture(line);
     let event = base.field(Field::EventType, "message_unreadable").outcome("unknown");
-    let event = event.with("message_hash", captured.hash().to_string());
-    let event = event.with("message_size", captured.size());
+    let event = Content::of(line, redactor).describe("message", event);
     if redactor.is_hashes_only() {
         return event;
     }
@@ -201,6 +187,9 @@ pub(super) fn unreadable(base: AuditEvent, line: &[u8], redactor: &Redactor) -> 
 
 /// Redacts before it cuts, because half a secret would not be recognised.
 pub(super) fn shorten(redactor: &Redactor, text: &str) -> String {
+    if text.len() > MOST_READ_BYTES {
+        return "…".into();
+    }
     let text = redactor.redact_text(text);
     let end = (0..=MAX_TEXT_BYTES).rev().find(|&end| text.is_char_boundary(end)).unwrap_or(0);
     if end < text.len() { format!("{}…", &text[..end]) } else { text.to_string() }

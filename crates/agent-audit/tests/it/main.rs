@@ -8,6 +8,8 @@ mod export;
 mod export_verify;
 mod forward;
 mod governance;
+#[cfg(feature = "hook")]
+mod hook;
 mod input;
 mod log;
 mod log_damage;

@@ -304,6 +304,18 @@ fn a_missing_or_endless_name_is_no_way_out() {
 }
 
 #[test]
+fn a_reply_that_is_too_large_to_redact_goes_in_unread() {
+    let mut mcp = Connection::new();
+    mcp.client(call("1", "dump"));
+    let error = format!(r#"{{"code":7,"message":"{}"}}"#, "password=hunter2 ".repeat(8 << 20));
+    let done = mcp.server(format!(r#"{{"id":1,"error":{error}}}"#)).remove(0);
+    let data = &done["data"];
+    assert_eq!([&done["outcome"], &data["error"]], ["failure", "…"]);
+    assert_eq!([&data["result_size"], &data["error_code"]], [error.len(), 7]);
+    assert_eq!(data["result_unread"], true);
+}
+
+#[test]
 fn rounds_of_input_are_one_call() {
     let mut mcp = Connection::new();
     let first = mcp.client(call("1", "pay"));
