@@ -75,3 +75,27 @@ fn relayed_entries_bring_no_hash_to_check_a_guess_against() {
     let relayed = |entry: &Value, name| entry["data"]["agent_audit"]["relayed"][name].clone();
     assert_eq!(text(&relayed(&first, "entry_hash")), text(&relayed(&second, "previous_hash")));
 }
+
+#[test]
+fn a_redacted_copy_of_a_log_has_none_of_its_hashes() {
+    let sandbox = Sandbox::new();
+    let later = json!({"event_type": "t", "agent_did": "did:a", "action": "search"});
+    sandbox.feed("record local", format!("{}\n{later}", login())).exits(0);
+    sandbox.write("old.jsonl", include_str!("toolkit/written/file.jsonl"));
+    sandbox.write("old.json", include_str!("toolkit/written/export.json"));
+    sandbox.run("import local old.json").exits(0);
+    sandbox.write("copy.jsonl", sandbox.run("export local --format jsonl").exits(0).stdout);
+    sandbox.run("record audit copy.jsonl --redact").exits(0);
+    sandbox.run("record other old.jsonl --redact").exits(0);
+
+    let source = sandbox.read("copy.jsonl") + &sandbox.read("old.jsonl");
+    let stored = sandbox.read(SEGMENT) + &sandbox.read(&SEGMENT.replace("audit", "other"));
+    let links = ["entry_hash", "content_hash", "previous_hash"];
+    let after_links = links.iter().flat_map(|name| source.split(name).skip(1));
+    let hashes =
+        after_links.filter_map(|rest| rest.trim_start_matches(['"', '\\', ':', ' ']).get(..64));
+    let hashes =
+        Vec::from_iter(hashes.filter(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit())));
+    assert!(hashes.len() > 50, "{hashes:?}");
+    assert_eq!(hashes.iter().find(|hash| stored.contains(**hash)), None);
+}

@@ -1,13 +1,14 @@
-//! Redacts an event, and the hashes in it that would give away what was removed.
+//! Redacts an event.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::Keyed;
 use super::capture::MOST_BYTES;
+use super::hashes::{is_hash, is_hash_member};
 use super::mark::{self, Kind};
 use crate::json::{Json, JsonView};
-use crate::{AuditEvent, Field, Hash, MAX_BODY_BYTES};
+use crate::{AuditEvent, Field, MAX_BODY_BYTES};
 
 const ARGUMENTS: &str = "arguments";
 
@@ -15,16 +16,17 @@ impl Keyed {
     pub fn event(&self, event: AuditEvent) -> AuditEvent {
         let mut fields = BTreeMap::new();
         for &field in Field::ALL.iter().filter(|field| !field.is_time()) {
-            if let Some(Cow::Owned(text)) = event.get(field).map(|text| self.text(text, 0)) {
+            let text = event.get(field).filter(|it| field != Field::ArgumentsHash || !is_hash(it));
+            if let Some(Cow::Owned(text)) = text.map(|text| self.text(text, 0)) {
                 fields.insert(field, text);
             }
         }
         let before = event.get_data();
-        let mut data = self.json(before).map(|after| with_new_hashes(before, after));
+        let (mut data, has_lost) = self.data(before, !fields.is_empty());
         let after = data.as_ref().map_or(before, Json::view);
-        if data.is_some() || !fields.is_empty() {
-            let hash = self.safe_arguments_hash(&event, after);
-            fields.extend(hash.map(|hash| (Field::ArgumentsHash, hash)));
+        if let Some(supplied) = event.get(Field::ArgumentsHash).filter(|_| has_lost) {
+            let hash = self.safe_hash(supplied, before.get(ARGUMENTS), after.get(ARGUMENTS));
+            fields.insert(Field::ArgumentsHash, hash);
         }
         // Marks are longer than short secrets, and must not cost an event its place in the log.
         let has_outgrown = after.text().len() > MOST_BYTES.max(before.text().len())
@@ -45,26 +47,19 @@ impl Keyed {
         event.rewritten(fields, data, |quoted| self.text(quoted, 0).into_owned())
     }
 
-    /// What `arguments_hash` must become in an event that has lost something.
-    fn safe_arguments_hash(&self, event: &AuditEvent, after: JsonView<'_>) -> Option<String> {
-        let supplied = event.get(Field::ArgumentsHash)?;
-        let arguments = after.get(ARGUMENTS);
-        match arguments.map(|arguments| arguments.hash().to_string()) {
-            Some(hash) if hash == supplied => None,
-            Some(hash) if arguments != event.get_data().get(ARGUMENTS) => Some(hash),
-            _ => Some(self.mark(Kind::Content, supplied)),
-        }
+    /// A mark for the whole of `value`.
+    pub fn concealed(&self, value: JsonView<'_>) -> String {
+        self.mark(Kind::Content, &value.as_str().unwrap_or(value.text().into()))
     }
 
     fn without_content(&self, data: JsonView<'_>) -> Json {
         let marked = rebuilt(data, |name, value| {
             let is_kept = match value.as_str() {
-                Some(text) if name.ends_with("_hash") && text.parse::<Hash>().is_ok() => true,
+                Some(_) if is_hash_member(name, value) => true,
                 Some(text) => name == "call_id" && text.len() <= 256,
                 None => !value.is_object() && !value.is_array(),
             };
-            let content = || value.as_str().unwrap_or(value.text().into());
-            (!is_kept).then(|| self.mark(Kind::Content, &content()))
+            (!is_kept).then(|| self.concealed(value))
         });
         if marked.text().len() <= MOST_BYTES {
             return marked;
@@ -74,22 +69,11 @@ impl Keyed {
     }
 }
 
-/// Makes each member `X_hash` the hash of the redacted `X`, where that has changed.
-fn with_new_hashes(before: JsonView<'_>, after: Json) -> Json {
-    if !after.view().members().any(|(name, _)| name.ends_with("_hash")) {
-        return after;
-    }
-    let old: HashMap<_, _> = before.members().collect();
-    let new: HashMap<_, _> = after.view().members().collect();
-    rebuilt(after.view(), |name, hash| {
-        let subject = name.strip_suffix("_hash").filter(|_| !is_mark(hash))?;
-        let value = new.get(subject).filter(|value| old.get(subject) != Some(value))?;
-        Some(value.hash().to_string())
-    })
-}
-
 /// The object with a string in place of each member for which `replace` gives one.
-fn rebuilt(object: JsonView<'_>, replace: impl Fn(&str, JsonView<'_>) -> Option<String>) -> Json {
+pub fn rebuilt(
+    object: JsonView<'_>,
+    replace: impl Fn(&str, JsonView<'_>) -> Option<String>,
+) -> Json {
     #[derive(serde::Serialize)]
     #[serde(untagged)]
     enum Member<'a> {
@@ -104,6 +88,6 @@ fn rebuilt(object: JsonView<'_>, replace: impl Fn(&str, JsonView<'_>) -> Option<
     Json::from_serialize(&members.collect::<BTreeMap<_, _>>()).unwrap_or_default()
 }
 
-fn is_mark(value: JsonView<'_>) -> bool {
+pub fn is_mark(value: JsonView<'_>) -> bool {
     value.as_str().is_some_and(|text| mark::is_mark(&text))
 }

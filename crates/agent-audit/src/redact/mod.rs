@@ -17,6 +17,7 @@
 mod assignments;
 mod capture;
 mod event;
+mod hashes;
 mod json;
 mod mark;
 mod names;
@@ -87,10 +88,10 @@ impl Redactor {
 
     /// Redacts every text field and `data`.
     ///
-    /// A hash of the original would let a short password be guessed. So if `data.arguments` loses
-    /// something, `arguments_hash` becomes the hash of what is left, and likewise a member `X_hash`
-    /// beside `X`. If anything else does, and `arguments_hash` is not the hash of `data.arguments`,
-    /// it becomes a mark.
+    /// A hash of the original would let a short password be guessed. So in an event that loses
+    /// something, `arguments_hash` and each SHA-256 in a member `X_hash` become the hash of what is
+    /// left of `data.arguments` or `data.X`, or a mark if they cannot be tied to that. The chain's
+    /// hashes in a copy of another log's entry always become marks.
     #[must_use]
     pub fn redact_event(&self, event: AuditEvent) -> AuditEvent {
         match &self.0 {

@@ -122,6 +122,32 @@ fn no_hash_of_what_was_removed_is_left() {
 }
 
 #[test]
+fn a_hash_without_its_value_is_concealed_only_beside_a_secret() {
+    let (hash, commit) = (Hash::of(b"password=tiger").to_string(), "c0ffee42".repeat(5));
+    let call = event().with("result_hash", &hash).with("commit_hash", &commit);
+    assert_eq!(data(&redactor().redact_event(call.clone())), data(&call));
+    for failed in [call.clone().with("error", "password=tiger"), call.resource("ftp://a:tiger@b")] {
+        let left = data(&redactor().redact_event(failed));
+        assert_eq!(left["result_hash"], redactor().conceal(&hash));
+        assert_eq!(left["commit_hash"], commit);
+    }
+}
+
+#[test]
+fn a_pattern_leaves_an_events_hashes_whole() {
+    let digits = Redactor::new("key", Rules::new().pattern(r"\d{2}").unwrap());
+    let hash = arguments_hash(&json!({"to": "ann"})).unwrap().to_string();
+    let call = event().arguments_hash(&hash).with("result_hash", &hash);
+    let same = digits.redact_event(call.clone());
+    assert_eq!((same.get(Field::ArgumentsHash), data(&same)), (Some(&*hash), data(&call)));
+
+    let once = digits.redact_event(call.with("arguments", json!({"pin": "4821"})));
+    let left = arguments_hash(&data(&once)["arguments"]).unwrap().to_string();
+    assert_eq!(once.get(Field::ArgumentsHash), Some(&*left));
+    assert_eq!(format!("{:?}", digits.redact_event(once.clone())), format!("{once:?}"));
+}
+
+#[test]
 fn hashes_only_keeps_no_content() {
     let only = Redactor::new("key", Rules::new().hashes_only());
     let arguments = json!({"password": "tiger", "to": "ann"});
