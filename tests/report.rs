@@ -106,6 +106,15 @@ fn every_kind_of_damage_gives_a_page_that_shows_it() {
 }
 
 #[test]
+fn many_problems_do_not_push_the_key_and_checkpoint_down() {
+    let sandbox = Sandbox::with_log(120);
+    sandbox.edit(SEGMENT, |log| log.replace("action-", "edited-"));
+    let words = Page::of(&sandbox, "audit", 1).says(&["Problems 6 to 100 of 120 Entry 5 "]).words();
+    let (above, below) = words.split_once("Key Not pinned").expect("the key");
+    assert_eq!([above, below].map(|part| part.matches("was changed").count()), [5, 95]);
+}
+
+#[test]
 fn a_kept_checkpoint_shows_a_rollback_whatever_the_filter() {
     let sandbox = Sandbox::with_log(20);
     sandbox.copy_in(&sandbox.path("audit"), "older");

@@ -3,9 +3,11 @@
 use std::fmt::{Formatter, Result};
 
 use super::Report;
-use super::text::{Text, counted, entries, excerpt};
-use crate::{KeySource, UnverifiedCheckpoint, Verification};
+use super::text::{Count, Text, counted, entries, excerpt};
+use crate::{KeySource, Problem, UnverifiedCheckpoint, Verification};
 
+/// The others come after the key and the checkpoint, which must stay on the first screen.
+const FIRST_PROBLEMS: usize = 5;
 const MESSAGE_BYTES: usize = 1000;
 /// Enough for every signature that a checkpoint may have.
 const MOST_NOTE_LINES: usize = 120;
@@ -32,12 +34,9 @@ pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
          <span class=sign aria-hidden=true>{sign}</span>\
          <div><h2 id=verdict-title>{headline}</h2><p>{summary}</p></div></div>"
     )?;
+    let (first, others) = verdict.problems().split_at(verdict.problems().len().min(FIRST_PROBLEMS));
     if !verdict.is_valid() {
-        f.write_str("<ol id=problems>")?;
-        for problem in verdict.problems() {
-            writeln!(f, "<li>{}.", Text(&sentence(&problem.to_string())))?;
-        }
-        f.write_str("</ol>")?;
+        problems(f, "id=problems", first)?;
     }
     f.write_str("<dl class=facts>")?;
     key(f, verdict)?;
@@ -45,7 +44,21 @@ pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
     kept(f, report.kept.as_ref())?;
     f.write_str("</dl>")?;
     limits(f, report)?;
+    if !others.is_empty() {
+        let (listed, all) = (verdict.problems().len(), Count(verdict.problem_count()));
+        let start = FIRST_PROBLEMS + 1;
+        write!(f, "<h3>Problems {start} to {listed} of {all}</h3>")?;
+        problems(f, &format!("id=other-problems start={start}"), others)?;
+    }
     f.write_str("</section>")
+}
+
+fn problems(f: &mut Formatter<'_>, attributes: &str, problems: &[Problem]) -> Result {
+    write!(f, "<ol {attributes}>")?;
+    for problem in problems {
+        writeln!(f, "<li>{}.", Text(&sentence(&problem.to_string())))?;
+    }
+    f.write_str("</ol>")
 }
 
 fn key(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
