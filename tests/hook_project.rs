@@ -72,6 +72,18 @@ fn git_sees_no_log_key_or_staged_key_but_all_else() {
 }
 
 #[test]
+fn a_source_folder_named_by_mistake_stays_in_gits_sight() {
+    let project = repository();
+    feed(&mut project.hook_command("src"), "{}").exits(1).says("holds other files");
+    project.write("src/new.rs", "");
+    assert_eq!(project.git(STATUS), "?? src/new.rs\n");
+
+    project.run("init earlier").exits(0);
+    project.hook_into("earlier");
+    assert_eq!(project.git(STATUS), "?? src/new.rs\n");
+}
+
+#[test]
 fn a_new_folder_needs_no_change_to_the_repository() {
     let project = repository();
     project.write(".git/info/exclude", "");

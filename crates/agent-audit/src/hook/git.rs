@@ -18,11 +18,24 @@ const HEADING: &str = "# Written by agent-audit.\n/.gitignore\n";
 /// | Any other folder of a repository | The repository's `info/exclude` |
 /// | Neither, or `info/exclude` cannot be written | The `.gitignore` beside them |
 ///
-/// An absolute path outside any repository is left alone. Rules that are there are not repeated,
-/// and any number of processes may call this at once.
+/// An absolute path outside any repository is left alone, and so is a `log` that holds other files
+/// and no log. Rules that are there are not repeated, and any number of processes may call this at
+/// once.
 pub fn keep_out_of_git(log: Option<&Path>, key_file: &Path) -> Result<()> {
+    if log.is_some_and(is_taken) {
+        return Ok(());
+    }
     let key = ignore(key_file, &["", ".new"]);
     log.map_or(Ok(()), |log| ignore(log, &["/"])).and(key)
+}
+
+/// The store will refuse it, and a rule would hide the user's own files from git. It may also be a
+/// log that another process has half made, but that one has written the rules.
+fn is_taken(log: &Path) -> bool {
+    let names = fs::read_dir(log).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let mut others =
+        names.filter(|it| !it.as_encoded_bytes().starts_with(b".") && it != "lost+found");
+    !log.join("verifier.key").exists() && others.next().is_some()
 }
 
 pub(super) fn work_tree(folder: &Path) -> Option<&Path> {
