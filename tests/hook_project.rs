@@ -107,6 +107,16 @@ fn a_linked_work_tree_and_a_later_repository_do_not_see_them() {
 }
 
 #[test]
+fn the_proxy_keeps_its_log_and_key_out_of_git_too() {
+    let (project, plain) = (repository(), Sandbox::new());
+    for folder in [&project, &plain] {
+        folder.run("proxy audit --agent a -- true").exits(0);
+    }
+    assert_eq!(project.git(STATUS), "");
+    assert!(!plain.path(".gitignore").exists());
+}
+
+#[test]
 fn hooks_race_to_make_one_log() {
     for log in ["audit", ".agent-audit/log"].repeat(3) {
         let project = repository();

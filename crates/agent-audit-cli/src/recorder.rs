@@ -1,6 +1,6 @@
 //! The arguments that name where `proxy` and `hook` record.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use agent_audit::redact::Redactor;
 use agent_audit::sinks::remote::Endpoint;
@@ -11,6 +11,7 @@ use crate::destination::With;
 use crate::failure::{Result, Status};
 use crate::location::{KeyFile, Location};
 use crate::redaction::RedactByDefault;
+use crate::terminal;
 
 #[derive(Args)]
 pub struct RecorderFlags {
@@ -45,13 +46,16 @@ impl RecorderFlags {
         Ok((recorder, redactor))
     }
 
-    /// Does nothing for a collector, or for arguments that [`open`](Self::open) will refuse.
-    pub fn keep_out_of_git(&self) -> Result<()> {
+    /// Relative paths start at `base`. Does nothing for a collector, or for arguments that
+    /// [`open`](Self::open) will refuse. A failure is only noted, as the entries matter more.
+    pub fn keep_out_of_git(&self, base: &Path) {
         let location = self.location();
-        let Some(key) = location.key_path().filter(|_| matches!(self.collector(), Ok(None))) else {
-            return Ok(());
-        };
-        Ok(hook::keep_out_of_git(location.url().is_none().then_some(&self.log), &key)?)
+        let is_local = matches!(self.collector(), Ok(None));
+        let Some(key) = location.key_path().filter(|_| is_local) else { return };
+        let log = location.url().is_none().then(|| base.join(&self.log));
+        if let Err(error) = hook::keep_out_of_git(log.as_deref(), &base.join(key)) {
+            terminal::note(format_args!("git may see the log's secret key: {error}"));
+        }
     }
 
     fn location(&self) -> Location {

@@ -1,4 +1,5 @@
 use std::io::{self, IsTerminal, Read};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{env, process, thread};
 
@@ -59,10 +60,7 @@ impl Hook {
         if let Some(root) = event.project_root() {
             env::set_current_dir(&root).map_err(|error| Error::io("enter", &root, error))?;
         }
-        // The entry matters more.
-        self.recorder.keep_out_of_git().unwrap_or_else(|failure| {
-            terminal::note(format_args!("git may see the log's secret key: {failure}"));
-        });
+        self.recorder.keep_out_of_git(Path::new(""));
         let (recorder, redactor) = self.recorder.open()?;
         let id = event.record(&recorder, &redactor)?;
         recorder.close()?;

@@ -46,6 +46,8 @@ pub struct Proxy {
 
 impl Proxy {
     pub fn run(self) -> Result {
+        // With whole paths, a folder that is in no repository gets no `.gitignore`.
+        self.recorder.keep_out_of_git(&std::env::current_dir().unwrap_or_default());
         let (recorder, redactor) = self.open()?;
         let Self { recorder: flags, agent, session, fail_open, command } = self;
         let tracker = Tracker::new(&agent, redactor);
