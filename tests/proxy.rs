@@ -370,6 +370,20 @@ fn a_log_that_cannot_be_opened_stops_the_server_from_starting_unless_it_fails_op
 }
 
 #[test]
+fn a_tilde_that_no_shell_has_expanded_is_the_home_folder() {
+    let (home, project) = (Sandbox::new(), Sandbox::new());
+    let run =
+        |flags: &str| feed(project.proxy(flags, "cat").env("HOME", home.path("")), call(1, "{}"));
+    run("~/audit").exits(0);
+    home.token("agent", "--role write");
+    let collector = home.serve("audit");
+    run(&format!("{} --token-file ~/agent.token", collector.url)).exits(0);
+    assert_eq!(home.entries().len(), 4);
+    run("audit --key-file ~/key").exits(2).says("write it in full");
+    assert_eq!(fs::read_dir(project.path("")).unwrap().count(), 0);
+}
+
+#[test]
 fn bad_usage_is_explained() {
     let sandbox = Sandbox::new();
     sandbox.run("proxy audit --agent a -- ./missing").exits(2).says("cannot start ./missing");

@@ -1,11 +1,13 @@
 //! The arguments that name where `proxy` and `hook` record.
 
+use std::env;
 use std::path::{Path, PathBuf};
 
 use agent_audit::redact::Redactor;
 use agent_audit::sinks::remote::Endpoint;
 use agent_audit::{Recorder, hook};
 use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::destination::With;
 use crate::failure::{Result, Status};
@@ -16,18 +18,18 @@ use crate::terminal;
 #[derive(Args)]
 pub struct RecorderFlags {
     /// The log's folder, a postgres:// URL, or a collector's http(s):// URL
-    #[arg(value_name = "LOG")]
+    #[arg(value_name = "LOG", value_parser = from_home())]
     log: PathBuf,
 
     #[command(flatten)]
     key: KeyFile,
 
     /// The file with the collector's write token
-    #[arg(long, value_name = "FILE", conflicts_with = "key_file")]
+    #[arg(long, value_name = "FILE", conflicts_with = "key_file", value_parser = from_home())]
     token_file: Option<PathBuf>,
 
     /// Trust the authorities in this PEM file for the collector, in place of the system's
-    #[arg(long, value_name = "FILE", requires = "token_file")]
+    #[arg(long, value_name = "FILE", requires = "token_file", value_parser = from_home())]
     ca_file: Option<PathBuf>,
 
     #[command(flatten)]
@@ -38,6 +40,10 @@ impl RecorderFlags {
     /// Makes a missing log. The recorder does not apply the redactor: its user does.
     pub fn open(&self) -> Result<(Recorder, Redactor)> {
         let rules = self.redaction.rules()?;
+        if self.has_key_under_tilde() {
+            return Err(Status::BadInput
+                .because("no shell has expanded the ~ in the key file's path: write it in full"));
+        }
         let recorder = match self.collector()? {
             Some(endpoint) => Recorder::collector(endpoint)?,
             None => self.location().builder()?.open()?.into(),
@@ -50,12 +56,17 @@ impl RecorderFlags {
     /// [`open`](Self::open) will refuse. A failure is only noted, as the entries matter more.
     pub fn keep_out_of_git(&self, base: &Path) {
         let location = self.location();
-        let is_local = matches!(self.collector(), Ok(None));
+        let is_local = matches!(self.collector(), Ok(None)) && !self.has_key_under_tilde();
         let Some(key) = location.key_path().filter(|_| is_local) else { return };
         let log = location.url().is_none().then(|| base.join(&self.log));
         if let Err(error) = hook::keep_out_of_git(log.as_deref(), &base.join(key)) {
             terminal::note(format_args!("git may see the log's secret key: {error}"));
         }
+    }
+
+    fn has_key_under_tilde(&self) -> bool {
+        self.token_file.is_none()
+            && self.location().key_path().is_some_and(|it| it.starts_with("~"))
     }
 
     fn location(&self) -> Location {
@@ -80,4 +91,12 @@ impl RecorderFlags {
             (false, None) => Ok(None),
         }
     }
+}
+
+/// A client's configuration starts the proxy with no shell, and `~` would become a folder's name.
+fn from_home() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match path.strip_prefix("~") {
+        Ok(rest) => env::home_dir().map(|home| home.join(rest)).ok_or("there is no home folder"),
+        Err(_) => Ok(path),
+    })
 }
