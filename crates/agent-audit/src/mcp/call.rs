@@ -11,6 +11,7 @@ const BULKY: [&str; 3] = [ARGUMENTS, "input_responses", "text"];
 
 /// Names and error messages are cut to this many bytes, so that they cannot make an entry too large.
 const MAX_TEXT_BYTES: usize = 2048;
+const CUT: char = '…';
 
 #[derive(Debug)]
 pub(super) struct Call {
@@ -41,6 +42,7 @@ impl Call {
     ) -> Self {
         let subject = params.get(kind.subject()).map(Raw::text).unwrap_or_default();
         let shown = shorten(redactor, &subject);
+        let is_cut = shown.ends_with(CUT);
         let mut event = match kind {
             Kind::Tool if !shown.trim().is_empty() => base.field(Field::Action, shown),
             Kind::Tool => base.field(Field::Action, kind.method()),
@@ -51,6 +53,9 @@ impl Call {
                 base.field(Field::Action, kind.method()).resource(shown)
             }
         };
+        if let Some(whole) = params.get(kind.subject()).filter(|_| is_cut) {
+            event = Content::of(whole.0, redactor).describe(kind.subject(), event);
+        }
         event = event.with("call_id", uuid::Uuid::new_v4().to_string());
         if let Some(trace) =
             params.child("_meta").string("traceparent").as_deref().and_then(trace_id)
@@ -188,11 +193,11 @@ pub(super) fn unreadable(base: AuditEvent, line: &[u8], redactor: &Redactor) -> 
 /// Redacts before it cuts, because half a secret would not be recognised.
 pub(super) fn shorten(redactor: &Redactor, text: &str) -> String {
     if text.len() > MOST_READ_BYTES {
-        return "…".into();
+        return CUT.into();
     }
     let text = redactor.redact_text(text);
     let end = (0..=MAX_TEXT_BYTES).rev().find(|&end| text.is_char_boundary(end)).unwrap_or(0);
-    if end < text.len() { format!("{}…", &text[..end]) } else { text.to_string() }
+    if end < text.len() { format!("{}{CUT}", &text[..end]) } else { text.to_string() }
 }
 
 /// The same event with hashes and sizes, but not the values that they describe.

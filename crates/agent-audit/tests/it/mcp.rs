@@ -301,6 +301,11 @@ fn a_missing_or_endless_name_is_no_way_out() {
     assert_eq!(mcp.client(r#"{"id":2,"method":"tools/call"}"#)[0]["action"], "tools/call");
     let long = mcp.client(call("3", &"€".repeat(100_000)));
     assert_eq!(long[0]["action"], "€".repeat(682) + "…");
+    assert_eq!(long[0]["data"]["name_size"], 300_002);
+
+    let uri = json!(format!("file:///{}etc/shadow", "./".repeat(2000)));
+    let read = mcp.client(request("4", "resources/read", json!({"uri": uri})));
+    assert_eq!(read[0]["data"]["uri_hash"], arguments_hash(&uri).unwrap().to_string());
 }
 
 #[test]
