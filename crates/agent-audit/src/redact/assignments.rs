@@ -51,10 +51,18 @@ pub fn after_name(bytes: &[u8], word: Range<usize>, name: &str) -> Option<Found>
         },
         _ => names::classify(name)?,
     };
-    if joint != Joint::Prose
-        && let Some(found) = header(bytes, start, name.kind)
-    {
-        return Some(found);
+    if joint != Joint::Prose {
+        let opened = run_end(window(bytes, start), start, |byte| b"\\\"'".contains(&byte));
+        if name.kind == Kind::Authorization
+            && let Some(scheme) = values::scheme_length(&bytes[opened..])
+        {
+            return Some((credentials(bytes, opened..opened + scheme)?, name.kind));
+        }
+        if name.kind == Kind::Cookie
+            && let Some(cookies) = cookies(bytes, opened)
+        {
+            return Some((cookies, name.kind));
+        }
     }
     let value = Value::read(bytes, start, joint);
     let seen = &bytes[value.seen.clone()];
@@ -134,25 +142,43 @@ fn type_length(bytes: &[u8]) -> usize {
     if end > 1 && bytes[end..].starts_with(b" = ") { end + 2 } else { 0 }
 }
 
-/// A header's value, which has spaces in it.
-fn header(bytes: &[u8], start: usize, kind: Kind) -> Option<Found> {
-    let start = run_end(window(bytes, start), start, |byte| b"\\\"'".contains(&byte));
+/// A cookie header's value, which has spaces in it.
+fn cookies(bytes: &[u8], start: usize) -> Option<Range<usize>> {
     let in_line = |byte: u8| byte >= b' ' && !b"\"'\\`".contains(&byte);
-    if kind == Kind::Cookie {
-        let name_end = run_end(window(bytes, start), start, |byte| in_line(byte) && byte != b'=');
-        let is_pair = bytes.get(name_end) == Some(&b'=')
-            && !bytes[start..name_end].contains(&b' ')
-            && !values::is_placeholder(&bytes[Value::read(bytes, name_end + 1, Joint::Tight).seen]);
-        return is_pair.then(|| (start..run_end(bytes, start, in_line), kind));
+    let name_end = run_end(window(bytes, start), start, |byte| in_line(byte) && byte != b'=');
+    let is_pair = bytes.get(name_end) == Some(&b'=')
+        && !bytes[start..name_end].contains(&b' ')
+        && !values::is_placeholder(&bytes[Value::read(bytes, name_end + 1, Joint::Tight).seen]);
+    is_pair.then(|| start..run_end(bytes, start, in_line))
+}
+
+/// What follows an authorisation header's scheme and its space: one word, or `a=b, c="d"`.
+fn credentials(bytes: &[u8], scheme: Range<usize>) -> Option<Range<usize>> {
+    let has_parameters = values::takes_parameters(&bytes[scheme.start..scheme.end - 1]);
+    let (mut next, mut end) = (scheme.end, None);
+    while has_parameters && let Some(name) = values::parameter_length(&bytes[next..]) {
+        let value = Value::read(bytes, next + name, Joint::Tight);
+        let is_empty_string = matches!(bytes.get(value.seen.start), Some(b'"' | b'\\'));
+        let after = match value.quote {
+            // That quote closes the header.
+            Some(_) if value.seen.is_empty() && !is_empty_string => break,
+            Some((quote, escapes)) => {
+                let end = value.whole(bytes, Joint::Tight).end;
+                end + if bytes.get(end + escapes) == Some(&quote) { escapes + 1 } else { 0 }
+            }
+            None => run_end(bytes, next + name, |byte| byte > b' ' && !b",\"'\\".contains(&byte)),
+        };
+        end = Some(after);
+        if bytes.get(after) != Some(&b',') {
+            break;
+        }
+        next = run_end(bytes, after + 1, is_blank);
     }
-    let scheme = values::scheme_length(&bytes[start..]).filter(|_| kind == Kind::Authorization)?;
-    if bytes[start..].starts_with(b"Digest") {
-        let end = run_end(bytes, start, |byte| byte >= b' ' && byte != b'\'');
-        return Some((start + scheme..end, kind));
+    if let Some(end) = end {
+        return Some(scheme.end..end);
     }
-    let value = Value::read(bytes, start + scheme, Joint::Tight);
-    let is_secret = !values::is_placeholder(&bytes[value.seen.clone()]);
-    is_secret.then(|| (value.whole(bytes, Joint::Tight), kind))
+    let value = Value::read(bytes, run_end(bytes, scheme.end, is_blank), Joint::Tight);
+    (!values::is_placeholder(&bytes[value.seen.clone()])).then(|| value.whole(bytes, Joint::Tight))
 }
 
 /// `password=password` and `token=access_token` pass a variable on.

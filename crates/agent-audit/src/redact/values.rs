@@ -6,8 +6,10 @@ use super::names::{Certainty, Name};
 /// A value is judged by this many bytes at most, so that refusing one takes constant time.
 pub const WINDOW: usize = 128;
 
-const SCHEMES: &[&str] =
-    &["Bearer", "Basic", "Token", "Digest", "Negotiate", "NTLM", "ApiKey", "Bot", "Splunk", "SSWS"];
+/// Schemes that are followed by one credential, which may end in `=`.
+const SCHEMES: &[&str] = &["Bearer", "Basic", "Negotiate", "NTLM", "Bot", "Splunk", "SSWS"];
+/// Schemes that are followed by a credential or by parameters.
+const OPEN_SCHEMES: &[&str] = &["Token", "ApiKey", "Digest", "OAuth"];
 const NOTHING: &[&str] = &[
     "null",
     "none",
@@ -47,11 +49,32 @@ pub fn is_secret(name: Name, value: &[u8]) -> bool {
 
 /// How much of `value` is an HTTP authentication scheme and the space after it.
 pub fn scheme_length(value: &[u8]) -> Option<usize> {
-    let scheme = SCHEMES.iter().find(|scheme| {
-        value.get(scheme.len()) == Some(&b' ')
-            && value[..scheme.len()].eq_ignore_ascii_case(scheme.as_bytes())
-    });
-    scheme.map(|scheme| scheme.len() + 1)
+    let near = window(value, 0);
+    let end = run_end(near, 0, |byte| byte.is_ascii_alphanumeric() || byte == b'-');
+    let (word, rest) = (&near[..end], near[end..].strip_prefix(b" ")?);
+    // Any service may coin one, but a credential with no scheme must not pass for one.
+    let is_coined = || {
+        let is_name = !has(word, u8::is_ascii_digit) && (2..=20).contains(&end) && !is_random(word);
+        let next = &rest[..run_end(rest, 0, |byte| byte > b' ' && !b"\"'".contains(&byte))];
+        (is_name || word.windows(5).any(|part| part == b"-HMAC"))
+            && (is_unusual(next, 16) || parameter_length(rest).is_some())
+    };
+    (is_among(word, SCHEMES) || is_among(word, OPEN_SCHEMES) || is_coined()).then_some(end + 1)
+}
+
+pub fn takes_parameters(scheme: &[u8]) -> bool {
+    !is_among(scheme, SCHEMES)
+}
+
+/// The length of the `name=` that `bytes` start with.
+pub fn parameter_length(bytes: &[u8]) -> Option<usize> {
+    let end = run_end(window(bytes, 0), 0, |byte| byte.is_ascii_alphabetic() || byte == b'_');
+    let is_name = end > 0 && !is_random(&bytes[..end]);
+    (is_name && bytes.get(end) == Some(&b'=')).then_some(end + 1)
+}
+
+fn is_among(word: &[u8], words: &[&str]) -> bool {
+    words.iter().any(|other| word.eq_ignore_ascii_case(other.as_bytes()))
 }
 
 pub fn is_placeholder(value: &[u8]) -> bool {
@@ -69,7 +92,7 @@ pub fn is_placeholder(value: &[u8]) -> bool {
             mark::length(value) == Some(value.len())
                 || value.iter().all(|byte| "*.…•".as_bytes().contains(byte))
                 || (value.len() > 2 && value.iter().all(|byte| b"xX".contains(byte)))
-                || NOTHING.iter().any(|word| value.eq_ignore_ascii_case(word.as_bytes()))
+                || is_among(value, NOTHING)
         }
     }
 }
