@@ -64,6 +64,13 @@ pub fn after_name(bytes: &[u8], word: Range<usize>, name: &str) -> Option<Found>
             return Some((cookies, name.kind));
         }
     }
+    if (joint, name.certainty) == (Joint::Loose, Certainty::Sure)
+        && let Some(block) = yaml_block(bytes, start)
+    {
+        let first = &window(bytes, block)[block..];
+        let first = &first[..run_end(first, 0, |byte| byte >= b' ')];
+        return values::is_secret(name, first).then(|| (block..block_end(bytes, block), name.kind));
+    }
     let value = Value::read(bytes, start, joint);
     let seen = &bytes[value.seen.clone()];
     let is_plausible = match (joint, value.quote) {
@@ -181,6 +188,28 @@ fn credentials(bytes: &[u8], scheme: Range<usize>) -> Option<Range<usize>> {
     (!values::is_placeholder(&bytes[value.seen.clone()])).then(|| value.whole(bytes, Joint::Tight))
 }
 
+/// Where the text starts, if `|` or `>` at `sign` puts it on the next lines.
+fn yaml_block(bytes: &[u8], sign: usize) -> Option<usize> {
+    let near = window(bytes, sign);
+    near.get(sign).filter(|byte| b"|>".contains(byte))?;
+    let line_end = run_end(near, sign + 1, |byte| b"-+\r".contains(&byte));
+    let start = run_end(near, line_end + 1, |byte| byte == b' ');
+    (near.get(line_end) == Some(&b'\n') && start > line_end + 1).then_some(start)
+}
+
+/// The end of the lines that are indented at least as far as the one whose text is at `start`.
+fn block_end(bytes: &[u8], start: usize) -> usize {
+    let indent = bytes[..start].iter().rev().take_while(|byte| **byte == b' ').count();
+    let mut end = start;
+    loop {
+        end = run_end(bytes, end, |byte| byte != b'\n');
+        if !bytes[end..].starts_with(&bytes[start - indent - 1..start]) {
+            return end - usize::from(bytes[end - 1] == b'\r');
+        }
+        end += 1;
+    }
+}
+
 /// `password=password` and `token=access_token` pass a variable on.
 fn is_another_name(value: &[u8], name: &[u8]) -> bool {
     let is_variable = !has(name, u8::is_ascii_lowercase) || name.starts_with(b"-");
@@ -214,7 +243,10 @@ impl Value {
         let mut value = Self { seen: start..start, quote };
         value.seen = value.whole(window(bytes, start), joint);
         // In `"password=" + word + "…"` the quote closes a string.
-        if quote.is_some() && matches!(near.get(start), Some(b' ' | b',' | b')' | b';')) {
+        if quote.is_some()
+            && matches!(near.get(start), Some(b' ' | b',' | b')' | b';'))
+            && !values::is_unusual(&bytes[value.seen.clone()], 8)
+        {
             value.seen.end = start;
         }
         value

@@ -5,16 +5,15 @@ use std::collections::HashSet;
 
 use super::Keyed;
 use super::mark::Kind;
-use super::names::{self, Certainty, Name};
+use super::names::{self, CONTENTS, Certainty, LABELS, Name};
 use super::programs::{Operand, PASSWORD, Program};
 use super::values::{self, run_end};
 use crate::json::{Json, JsonView};
 
-/// Members that say what their sibling holds, as in `{"name": "DB_PASSWORD", "value": …}`.
-const LABELS: &[&str] = &["name", "key", "header", "field", "label", "selector", "element"];
 /// The private members of a JSON Web Key (RFC 7518, 6).
 const KEY_PARTS: &[&str] = &["d", "p", "q", "dp", "dq", "qi", "k"];
-const CONTENTS: &[&str] = &["value", "text"];
+/// Members that hold what their parent is named, as in `{"password": {"new": …}}`.
+const VERSIONS: &[&str] = &["old", "new", "current"];
 
 /// An open object or array.
 #[derive(Default)]
@@ -132,11 +131,12 @@ impl Level {
     }
 
     fn take_name(&mut self, name: &str, has_web_key: bool) {
-        let is = |words: &[&str]| words.iter().any(|word| name.eq_ignore_ascii_case(word));
+        let is = |words: &[&str]| values::is_among(name.as_bytes(), words);
         // Under `credentials` is also the user, and under `password` a schema.
         let inherited = self.own.map(|own| Name { certainty: Certainty::Possible, ..own });
         self.next = match is(CONTENTS) {
             true => self.labelled.or(self.own),
+            false if is(VERSIONS) => self.own,
             false if has_web_key && KEY_PARTS.contains(&name) => {
                 Some(Name { kind: Kind::PrivateKey, certainty: Certainty::Likely })
             }

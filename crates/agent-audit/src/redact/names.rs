@@ -19,6 +19,13 @@ pub enum Certainty {
     Possible,
 }
 
+/// Members that say what their sibling holds, as in `{"name": "DB_PASSWORD", "value": …}`.
+pub const LABELS: &[&str] =
+    &["name", "key", "header", "field", "label", "selector", "element", "parameterkey"];
+pub const CONTENTS: &[&str] = &["value", "text", "parametervalue"];
+
+/// Endings that leave the meaning to the word before them.
+const NEUTRAL: &[&str] = &["value", "confirm", "confirmation", "again", "repeat"];
 const PASSWORDS: &[&str] =
     &["password", "passwords", "passwd", "passphrase", "passcode", "pswd", "securestring"];
 const SECRETS: &[&str] = &["secret", "secretstring", "secretkeybase", "mnemonic"];
@@ -101,7 +108,7 @@ const QUESTIONS: &[&str] =
 /// Only the end of a name counts, so `max_tokens`, `token_count` and `password_file` say nothing.
 pub fn classify(name: &str) -> Option<Name> {
     let name = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_').as_bytes();
-    let name = strip(name, "value").unwrap_or(name);
+    let name = NEUTRAL.iter().find_map(|word| strip(name, word)).map_or(name, trim);
     let is = |words: &[&str]| words.iter().any(|word| ends_with_word(name, word));
     let (kind, certainty) = if let Some(before) = strip(name, "token") {
         match before.iter().any(u8::is_ascii_alphanumeric) {

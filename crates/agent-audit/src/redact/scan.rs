@@ -5,8 +5,8 @@
 
 use super::mark::{self, Found};
 use super::programs::Program;
-use super::values::run_end;
-use super::{assignments, shapes};
+use super::values::{self, run_end};
+use super::{assignments, names, shapes};
 
 pub fn secrets(text: &str) -> Vec<Found> {
     let bytes = text.as_bytes();
@@ -50,7 +50,8 @@ fn at_word(text: &str, start: usize, program: &mut Option<Program>) -> (Option<F
         _ if bytes[end..].starts_with(b" &&") => *program = None,
         _ => {}
     }
-    let named = || assignments::after_name(bytes, start..end, qualified(text, start, end));
+    let name = || label(text, start, end).unwrap_or_else(|| qualified(text, start, end));
+    let named = || assignments::after_name(bytes, start..end, name());
     (found.or_else(named), end)
 }
 
@@ -64,6 +65,22 @@ fn qualified(text: &str, start: usize, end: usize) -> &str {
         }
         _ => &text[start..end],
     }
+}
+
+/// For the word `value` in `name: DB_PASSWORD, value: …`, the name that it was given.
+fn label(text: &str, start: usize, end: usize) -> Option<&str> {
+    let is_among = |word: &str, words: &[&str]| values::is_among(word.as_bytes(), words);
+    if !is_among(&text[start..end], names::CONTENTS) {
+        return None;
+    }
+    let is_gap = |c: char| c.is_ascii_whitespace() || "\"'\\,".contains(c);
+    let is_letter = |c: char| c.is_ascii() && is_word(c as u8);
+    // Without a gap, `a.value.value…` would be read backwards again at each word.
+    let named = text[..start].strip_suffix(is_gap)?.trim_end_matches(is_gap);
+    let before = named.trim_end_matches(|c| is_letter(c) || c == '.');
+    let joined = before.trim_end_matches(is_gap).strip_suffix([':', '='])?.trim_end_matches(is_gap);
+    let member = &joined[joined.trim_end_matches(is_letter).len()..];
+    is_among(member, names::LABELS).then_some(&named[before.len()..])
 }
 
 fn is_word(byte: u8) -> bool {

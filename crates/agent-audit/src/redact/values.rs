@@ -73,7 +73,7 @@ pub fn parameter_length(bytes: &[u8]) -> Option<usize> {
     (is_name && bytes.get(end) == Some(&b'=')).then_some(end + 1)
 }
 
-fn is_among(word: &[u8], words: &[&str]) -> bool {
+pub fn is_among(word: &[u8], words: &[&str]) -> bool {
     words.iter().any(|other| word.eq_ignore_ascii_case(other.as_bytes()))
 }
 
