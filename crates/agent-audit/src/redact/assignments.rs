@@ -58,8 +58,9 @@ pub fn after_name(bytes: &[u8], word: Range<usize>, name: &str) -> Option<Found>
         {
             return Some((credentials(bytes, opened..opened + scheme)?, name.kind));
         }
+        let is_bare = opened == start && (joint != Joint::Loose || bytes[start - 1] == b':');
         if name.kind == Kind::Cookie
-            && let Some(cookies) = cookies(bytes, opened)
+            && let Some(cookies) = cookies(bytes, opened, is_bare)
         {
             return Some((cookies, name.kind));
         }
@@ -149,14 +150,23 @@ fn type_length(bytes: &[u8]) -> usize {
     if end > 1 && bytes[end..].starts_with(b" = ") { end + 2 } else { 0 }
 }
 
-/// A cookie header's value, which has spaces in it.
-fn cookies(bytes: &[u8], start: usize) -> Option<Range<usize>> {
+/// A cookie header's value, which has spaces in it. A bare one may be a word of a command, whose
+/// rest must stay in the record, so it goes on only into further pairs.
+fn cookies(bytes: &[u8], start: usize, is_bare: bool) -> Option<Range<usize>> {
     let in_line = |byte: u8| byte >= b' ' && !b"\"'\\`".contains(&byte);
     let name_end = run_end(window(bytes, start), start, |byte| in_line(byte) && byte != b'=');
     let is_pair = bytes.get(name_end) == Some(&b'=')
         && !bytes[start..name_end].contains(&b' ')
         && !values::is_placeholder(&bytes[Value::read(bytes, name_end + 1, Joint::Tight).seen]);
-    is_pair.then(|| start..run_end(bytes, start, in_line))
+    let ends_word = |at: usize| {
+        let goes_on = || {
+            let name_end = run_end(bytes, at + 1, |byte| byte > b' ' && byte != b'=');
+            bytes[at - 1] == b';' && bytes.get(name_end) == Some(&b'=')
+        };
+        is_bare && bytes[at] == b' ' && !goes_on()
+    };
+    let end = || (start..bytes.len()).find(|&at| !in_line(bytes[at]) || ends_word(at));
+    is_pair.then(|| start..end().unwrap_or(bytes.len()))
 }
 
 /// What follows an authorisation header's scheme and its space: one word, or `a=b, c="d"`.

@@ -60,7 +60,7 @@ fn each_example_loses_its_secret_and_nothing_else() {
         *counts.entry(label).or_insert(0) += 1;
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
-    assert_eq!(counts, BTreeMap::from([('+', 157), ('!', 18), ('-', 87), ('?', 5)]));
+    assert_eq!(counts, BTreeMap::from([('+', 160), ('!', 18), ('-', 87), ('?', 5)]));
 }
 
 #[test]
