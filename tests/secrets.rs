@@ -40,6 +40,36 @@ fn a_bad_pattern_leaves_no_log() {
 }
 
 #[test]
+fn patterns_come_from_a_file_however_it_was_saved() {
+    let patterns = "\u{feff}EMP-[0-9]+ \r\n\r\n# a comment (\r\n(?<secret>dep)loy";
+    let utf16 = Vec::from_iter(patterns.encode_utf16().flat_map(u16::to_le_bytes));
+    let event = json!({"hook_event_name": "PreToolUse", "tool_input": "deploy EMP-0042"});
+    for saved in [patterns.as_bytes(), &utf16] {
+        let sandbox = Sandbox::new();
+        sandbox.write("patterns", saved);
+        sandbox.feed("record audit --redact-pattern-file patterns", login().to_string()).exits(0);
+        sandbox.feed("hook audit --redact-pattern-file patterns", event.to_string()).exits(0);
+        let stored = sandbox.read(SEGMENT);
+        assert_eq!(stored.matches("[REDACTED:pattern:").count(), 4, "{stored}");
+        assert!(!stored.contains("EMP-0042") && !stored.contains("deploy"), "{stored}");
+    }
+}
+
+#[test]
+fn a_bad_pattern_file_is_named_and_not_quoted() {
+    let sandbox = Sandbox::new();
+    sandbox.write("bad", "a+\n\ntiger(");
+    sandbox.write("empty", "# none\n");
+    for (file, cause) in
+        [("bad", "bad: line 3"), ("empty", "no pattern"), ("gone", "gone"), ("-", "in a file")]
+    {
+        let ran = sandbox.feed(&format!("record audit --redact-pattern-file {file}"), "");
+        assert!(!ran.exits(2).says(cause).stderr.contains("tiger"));
+    }
+    assert!(!sandbox.path("audit").exists());
+}
+
+#[test]
 fn collectors_of_one_log_agree_on_a_retry_and_quote_no_secret() {
     let sandbox = Sandbox::new();
     let token = sandbox.token("agent", "--role write");

@@ -62,20 +62,25 @@ pub fn read_checkpoint(path: &Path) -> Result<UnverifiedCheckpoint> {
     UnverifiedCheckpoint::parse(read(path, 1 << 20)?).map_err(|error| bad(path, error))
 }
 
-/// `Name: value` on each line. No line is quoted, as it may hold a credential.
-pub fn read_headers(path: &Path) -> Result<Vec<(String, String)>> {
+/// Each line with its number, trimmed, but for empty ones and `#` comments.
+pub fn read_lines(path: &Path) -> Result<Vec<(String, u32)>> {
     const LIMIT: usize = 64 << 10;
     let bytes = read(path, LIMIT)?;
     if bytes.len() > LIMIT {
         return Err(bad(path, "it is past the limit of 64 KiB"));
     }
     let text = decode_text(&bytes).map_err(|error| bad(path, error))?;
-    let lines = text.lines().map(str::trim).zip(1..);
-    let header = |(line, number): (&str, u32)| match line.split_once(':') {
+    let lines = text.lines().map(|line| line.trim().to_owned()).zip(1..);
+    Ok(lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).collect())
+}
+
+/// `Name: value` on each line. No line is quoted, as it may hold a credential.
+pub fn read_headers(path: &Path) -> Result<Vec<(String, String)>> {
+    let header = |(line, number): (String, u32)| match line.split_once(':') {
         Some((name, value)) => Ok((name.trim().to_owned(), value.trim().to_owned())),
         None => Err(bad(path, format_args!("line {number} is not `Name: value`"))),
     };
-    lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).map(header).collect()
+    read_lines(path)?.into_iter().map(header).collect()
 }
 
 /// Takes the key itself, or the name of a file that holds it. An error never repeats the
