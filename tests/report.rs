@@ -159,6 +159,14 @@ fn a_request_and_its_result_are_one_call() {
 }
 
 #[test]
+fn a_call_that_was_never_answered_has_failed_and_a_cancelled_one_has_not() {
+    let sandbox = Sandbox::new();
+    let call = |outcome| json!({"event_type": "tool_invocation", "agent_did": "a", "action": outcome, "outcome": outcome});
+    record(&sandbox, ["unanswered", "cancelled", "error"].map(call));
+    Page::of(&sandbox, "audit", 0).says(&["Failed 2", "cancelled 1 0 0", "unanswered 1 0 1"]);
+}
+
+#[test]
 fn huge_values_are_cut_and_a_trace_past_the_limit_gets_no_partial_bom() {
     let (sandbox, long) = (Sandbox::new(), "é".repeat(100_000));
     let event = |agent: &str, trace: &str, size: usize| {

@@ -64,7 +64,7 @@ impl Totals {
 
 pub(super) fn counts_of(entry: &AuditEntry, stance: &Stance<'_>) -> Counts {
     let is_denied = matches!(stance, Stance::Denied { .. });
-    let has_failed = matches!(entry.get(Field::Outcome), Some("failure" | "error"));
+    let has_failed = matches!(entry.get(Field::Outcome), Some("failure" | "error" | "unanswered"));
     Counts {
         entries: 1,
         denied: is_denied.into(),
