@@ -24,6 +24,7 @@ pub(crate) enum Content {
 }
 
 impl Content {
+    #[cfg(feature = "mcp")]
     pub fn of(raw: &[u8], redactor: &Redactor) -> Self {
         Self::before(None, raw, redactor)
     }
