@@ -32,6 +32,12 @@ pub(crate) struct Block {
     pub end: Place,
 }
 
+/// An atlas's tree with more leaves. It is worked out apart, as their write may yet fail.
+pub(crate) struct Growth {
+    tree: Frontier,
+    nodes: Vec<(Node, Hash)>,
+}
+
 impl Atlas {
     /// Starts before the last of the first `blocks` blocks of `index`. Reading that one again
     /// shows whether the index fits the log, and gives the hash that the next entry is chained to.
@@ -57,19 +63,36 @@ impl Atlas {
 
     #[inline]
     pub fn push(&mut self, leaf: Hash, time: Timestamp, start: Place, end: Place) {
-        match self.noted.last_mut().filter(|_| !self.tree.size().is_multiple_of(BLOCK_ENTRIES)) {
+        self.note(self.size(), time, start);
+        push_leaf(&mut self.tree, leaf, &mut self.nodes);
+        (self.last_hash, self.end) = (Some(leaf), end);
+    }
+
+    pub fn growth(&self, entries: &[AuditEntry]) -> Growth {
+        let (mut tree, mut nodes) = (self.tree.clone(), Vec::new());
+        entries.iter().for_each(|entry| push_leaf(&mut tree, entry.entry_hash(), &mut nodes));
+        Growth { tree, nodes }
+    }
+
+    /// Pushes the entries that `growth` came from. `places` has each one's start, then their end.
+    pub fn grow(&mut self, growth: Growth, entries: &[AuditEntry], places: &[Place]) {
+        let Some((last, end)) = entries.last().zip(places.last()) else { return };
+        for (entry, start) in entries.iter().zip(places) {
+            self.note(entry.sequence(), entry.timestamp(), *start);
+        }
+        self.nodes.extend(growth.nodes);
+        (self.tree, self.last_hash, self.end) = (growth.tree, Some(last.entry_hash()), *end);
+    }
+
+    #[inline]
+    fn note(&mut self, sequence: u64, time: Timestamp, start: Place) {
+        match self.noted.last_mut().filter(|_| !sequence.is_multiple_of(BLOCK_ENTRIES)) {
             Some(block) => {
                 block.earliest = block.earliest.min(time);
                 block.latest = block.latest.max(time);
             }
             None => self.noted.push(BlockInfo { start, earliest: time, latest: time }),
         }
-        self.tree.push_visiting(leaf, |node, hash| {
-            if node.level >= BLOCK_LEVEL {
-                self.nodes.insert(node, hash);
-            }
-        });
-        (self.last_hash, self.end) = (Some(leaf), end);
     }
 
     /// Changes to an index that reaches at least as far, and forgets the notes that it replaces.
@@ -141,4 +164,13 @@ impl Atlas {
         }
         hash == expected
     }
+}
+
+#[inline]
+fn push_leaf(tree: &mut Frontier, leaf: Hash, nodes: &mut impl Extend<(Node, Hash)>) {
+    tree.push_visiting(leaf, |node, hash| {
+        if node.level >= BLOCK_LEVEL {
+            nodes.extend([(node, hash)]);
+        }
+    });
 }

@@ -142,7 +142,7 @@ impl Appender for DirectoryAppender {
     fn lock(&mut self) -> Result<()> {
         let root = &self.store.root;
         loop {
-            let lock = match self.lock.take().filter(FolderLock::has_turnstile) {
+            let mut lock = match self.lock.take().filter(FolderLock::has_turnstile) {
                 Some(lock) => lock,
                 None if !root.exists() => {
                     let problem = crate::trust::vanished(&self.store);

@@ -1,31 +1,41 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use super::disk::{Stamp, failed};
 use super::{DirectoryStore, ENTRIES};
 use crate::Result;
+
+/// For this long after passing the turnstile, a writer may take a free lock straight back.
+const TURN: Duration = Duration::from_millis(2);
 
 /// The writers' lock. It is taken on the folders themselves, so there is no lock file to delete
 /// by mistake, and the system lets go of it when a process dies.
 pub(super) struct FolderLock {
     log: File,
     identity: (u64, u64),
-    /// Held while waiting for `log`. A busy writer must pass it too, so it cannot take the lock
-    /// straight back and starve the others.
+    /// Held while waiting for `log`. A busy writer must pass it too, so it cannot keep taking
+    /// the lock back and starve the others.
     turnstile: Option<File>,
+    passed: Option<Instant>,
 }
 
 impl FolderLock {
     pub fn open(store: &DirectoryStore) -> Result<Self> {
         let log = File::open(&store.root).map_err(failed("open", &store.root))?;
         let identity = Stamp::from(log.metadata().map_err(failed("read", &store.root))?).identity;
-        Ok(Self { log, identity, turnstile: File::open(store.root.join(ENTRIES)).ok() })
+        let turnstile = File::open(store.root.join(ENTRIES)).ok();
+        Ok(Self { log, identity, turnstile, passed: None })
     }
 
-    pub fn acquire(&self, root: &Path) -> Result<()> {
+    pub fn acquire(&mut self, root: &Path) -> Result<()> {
+        if self.passed.is_some_and(|at| at.elapsed() < TURN) && self.log.try_lock().is_ok() {
+            return Ok(());
+        }
         let locked = self.turnstile.iter().chain([&self.log]).try_for_each(lock_patiently);
         let _ = self.turnstile.as_ref().map(File::unlock);
+        self.passed = Some(Instant::now());
         locked.map_err(failed("lock", root))
     }
 

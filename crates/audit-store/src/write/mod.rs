@@ -149,8 +149,7 @@ impl Writer {
         may_block: bool,
     ) -> Pending<T> {
         let (promise, pending) = promise();
-        self.queue().push(job(promise), may_block);
-        pending
+        pending.in_commit(self.queue().push(job(promise), may_block))
     }
 }
 

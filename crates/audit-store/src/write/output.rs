@@ -15,41 +15,50 @@ const PART_BYTES: usize = 256 << 10;
 /// Fewer drafts than this do not repay the start of a thread.
 pub(super) const LEAST_TO_STREAM: usize = 1024;
 
-/// Durable entries, with the place of each and then of their end.
-pub(super) type Written = (Vec<AuditEntry>, Vec<Place>);
+pub(super) struct Written<T> {
+    pub entries: Vec<AuditEntry>,
+    /// The place of each entry, and then of their end.
+    pub places: Vec<Place>,
+    pub digest: T,
+}
 
-pub(super) fn at_once<'d>(
+pub(super) fn at_once<'d, T>(
     sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
     key: &SigningKey,
     lines: &mut Lines,
     appender: &mut dyn Appender,
-) -> Result<Written> {
+    digest: impl FnOnce(&[AuditEntry]) -> T,
+) -> Result<Written<T>> {
     let mut entries = Vec::new();
     sealer.seal(usize::MAX, &mut entries);
-    if entries.is_empty() {
-        return Ok(Written::default());
-    }
     fill(lines, key, &entries);
-    appender.append(lines, &entries).map(|places| (entries, places))
+    let digest = digest(&entries);
+    let places = if entries.is_empty() { Vec::new() } else { appender.append(lines, &entries)? };
+    Ok(Written { entries, places, digest })
 }
 
-/// Signs and writes each part on another thread, while this one seals the next.
-pub(super) fn in_parts<'d>(
+/// Signs and writes each part on another thread, while this one seals the next. `digest` runs
+/// during the sync.
+pub(super) fn in_parts<'d, T>(
     sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
     key: &SigningKey,
     count: usize,
     stream: &mut dyn Stream,
-) -> Result<Written> {
+    digest: impl FnOnce(&[AuditEntry]) -> T,
+) -> Result<Written<T>> {
+    let (give_back, given_back) = mpsc::channel();
     let (sender, parts) = mpsc::channel::<Vec<AuditEntry>>();
     let write = move || {
         let mut entries = Vec::with_capacity(count);
-        let places = stream.append_parts(&mut |lines| {
-            let Ok(mut part) = parts.recv() else { return false };
+        stream.append_parts(&mut |lines| {
+            let Ok(mut part) = parts.recv() else {
+                let _ = give_back.send(std::mem::take(&mut entries));
+                return false;
+            };
             fill(lines, key, &part);
             entries.append(&mut part);
             true
-        });
-        places.map(|places| (entries, places))
+        })
     };
     thread::scope(|scope| {
         let writer = thread::Builder::new().name("audit-write".to_owned());
@@ -64,7 +73,11 @@ pub(super) fn in_parts<'d>(
             }
         }
         drop(sender);
-        writer.join().unwrap_or_else(|panic| panic::resume_unwind(panic))
+        // Nothing comes back only if the write failed.
+        let entries = given_back.recv().unwrap_or_default();
+        let digest = digest(&entries);
+        let places = writer.join().unwrap_or_else(|panic| panic::resume_unwind(panic))?;
+        Ok(Written { entries, places, digest })
     })
 }
 

@@ -1,5 +1,5 @@
 use std::pin::Pin;
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::task::{Context, Poll, Waker};
 
 use crate::{Error, ErrorKind, Result, lock, unpoisoned};
@@ -8,7 +8,20 @@ use crate::{Error, ErrorKind, Result, lock, unpoisoned};
 /// runtime. Dropping it does not stop the work.
 #[derive(Debug)]
 #[must_use = "only the outcome says whether the work is durable"]
-pub struct Pending<T>(Arc<Slot<T>>);
+pub struct Pending<T> {
+    slot: Arc<Slot<T>>,
+    commit: Option<Arc<Bell>>,
+}
+
+/// Rung when a commit has ended. One system call then wakes all its callers, and not one each.
+#[derive(Debug, Default)]
+pub(super) struct Bell(OnceLock<()>);
+
+impl Bell {
+    pub fn ring(&self) {
+        let _rung_already = self.0.set(());
+    }
+}
 
 /// The side that gives the outcome.
 pub(super) struct Promise<T>(Option<Arc<Slot<T>>>);
@@ -29,19 +42,26 @@ struct State<T> {
 pub(super) fn promise<T>() -> (Promise<T>, Pending<T>) {
     let state = Mutex::new(State { outcome: None, waker: None, has_sleeper: false });
     let slot = Arc::new(Slot { state, settled: Condvar::new() });
-    (Promise(Some(slot.clone())), Pending(slot))
+    (Promise(Some(slot.clone())), Pending { slot, commit: None })
 }
 
 impl<T> Pending<T> {
+    pub(super) fn in_commit(self, commit: Option<Arc<Bell>>) -> Self {
+        Self { commit, ..self }
+    }
+
     /// Blocks until the outcome is known.
     pub fn wait(self) -> Result<T> {
-        let mut state = lock(&self.0.state);
+        if let Some(Bell(rung)) = self.commit.as_deref() {
+            rung.wait();
+        }
+        let mut state = lock(&self.slot.state);
         loop {
             if let Some(outcome) = state.outcome.take() {
                 return outcome;
             }
             state.has_sleeper = true;
-            state = unpoisoned(self.0.settled.wait(state));
+            state = unpoisoned(self.slot.settled.wait(state));
         }
     }
 }
@@ -50,7 +70,7 @@ impl<T> Future for Pending<T> {
     type Output = Result<T>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
-        let mut state = lock(&self.0.state);
+        let mut state = lock(&self.slot.state);
         state.waker = Some(context.waker().clone());
         state.outcome.take().map_or(Poll::Pending, Poll::Ready)
     }

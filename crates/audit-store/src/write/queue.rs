@@ -13,7 +13,7 @@ use audit_core::Draft;
 use audit_merkle::Checkpoint;
 
 use super::engine::Engine;
-use super::pending::Promise;
+use super::pending::{Bell, Promise};
 use super::sealer::Fate;
 use super::{Context, Outcomes, Receipt};
 use crate::index::merge_runs;
@@ -42,6 +42,8 @@ pub(super) struct Queue {
 #[derive(Default)]
 struct State {
     jobs: Vec<Job>,
+    /// Of the commit that will take `jobs`.
+    bell: Arc<Bell>,
     bytes: usize,
     waiting_for_room: usize,
     committing: bool,
@@ -66,7 +68,8 @@ impl Queue {
     }
 
     /// Queues `job`. With `may_block`, the caller commits it if nobody else is committing.
-    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) {
+    /// Gives the bell of its commit, if that is still to come.
+    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) -> Option<Arc<Bell>> {
         let mut state = lock(&self.state);
         let leads = may_block && !state.committing && state.jobs.is_empty();
         let admitted = if state.closed {
@@ -79,7 +82,8 @@ impl Queue {
         };
         if let Err(error) = admitted {
             drop(state);
-            return self.fail(&mut job, &error);
+            self.fail(&mut job, &error);
+            return None;
         }
         let was_empty = state.jobs.is_empty();
         if let Job::Append(drafts, _) = &job {
@@ -91,9 +95,12 @@ impl Queue {
         }
         if leads {
             drop(self.commit_queued(state));
-        } else if was_empty && !state.committing {
+            return None;
+        }
+        if was_empty && !state.committing {
             self.jobs_ready.notify_one();
         }
+        Some(state.bell.clone())
     }
 
     pub fn wait_for_room(&self) {
@@ -149,7 +156,7 @@ impl Queue {
     }
 
     fn commit_queued<'a>(&'a self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        let jobs = std::mem::take(&mut state.jobs);
+        let (jobs, bell) = (std::mem::take(&mut state.jobs), std::mem::take(&mut state.bell));
         (state.committing, state.bytes) = (true, 0);
         if state.waiting_for_room > 0 {
             self.room_made.notify_all();
@@ -159,6 +166,7 @@ impl Queue {
         if catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).is_err() {
             self.schedule_chores();
         }
+        bell.ring();
         let mut state = lock(&self.state);
         state.committing = false;
         if state.closed || !state.jobs.is_empty() {

@@ -5,7 +5,7 @@ use audit_merkle::Checkpoint;
 use foldhash::HashMap;
 
 use super::Context;
-use super::output::{self, LEAST_TO_STREAM};
+use super::output::{self, LEAST_TO_STREAM, Written};
 use super::sealer::{Fate, Sealer};
 use super::tip::{Stale, Tip};
 use crate::follow::Tail;
@@ -41,20 +41,22 @@ impl Session<'_> {
         }
         let (key, count) = (&self.context.key, count - known.len());
         let mut sealer = Sealer::new(self.context, &self.tip.atlas, drafts, known);
-        let written = match self.appender.as_stream().filter(|_| count >= LEAST_TO_STREAM) {
-            Some(stream) => output::in_parts(&mut sealer, key, count, stream),
-            None => output::at_once(&mut sealer, key, self.lines, self.appender),
+        let digest = |entries: &[AuditEntry]| {
+            (self.tip.atlas.growth(entries), Vec::from_iter(entries.iter().map(EntryKeys::of)))
         };
-        let (mut entries, places) = written.inspect_err(|error| {
+        let written = match self.appender.as_stream().filter(|_| count >= LEAST_TO_STREAM) {
+            Some(stream) => output::in_parts(&mut sealer, key, count, stream, digest),
+            None => output::at_once(&mut sealer, key, self.lines, self.appender, digest),
+        };
+        let written = written.inspect_err(|error| {
             // This handle is about to stop for good, and earlier receipts deserve a checkpoint.
             if error.kind() == ErrorKind::SyncFailed {
                 let _ = self.checkpoint();
             }
         })?;
-        for (entry, line) in entries.iter().zip(places.windows(2)) {
-            self.tip.atlas.push(entry.entry_hash(), entry.timestamp(), line[0], line[1]);
-            self.tip.postings.push(&EntryKeys::of(entry));
-        }
+        let Written { mut entries, places, digest: (growth, keys) } = written;
+        self.tip.atlas.grow(growth, &entries, &places);
+        keys.iter().for_each(|keys| self.tip.postings.push(keys));
         let fates = sealer.fates(&entries);
         match self.added.is_empty() {
             true => *self.added = entries,
