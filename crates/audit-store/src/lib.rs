@@ -33,6 +33,8 @@ mod query;
 mod read;
 mod scan;
 mod secret;
+#[cfg(test)]
+mod simulation;
 mod state_file;
 mod store;
 mod trust;

@@ -86,11 +86,17 @@ impl Provision<'_> {
     pub fn run(&self) -> Result<(SigningKey, Box<dyn Appender>)> {
         // The key is put in place last, so a key that is seen first is never a racing creator's.
         let key = self.secret.load(self.observer)?;
-        let is_absent = self.store.presence()? == Presence::Absent;
+        let presence = self.store.presence()?;
+        let is_absent = presence == Presence::Absent;
         let fresh = match (key, self.secret, self.creation) {
             (Some(key), Secret::Key(_), Creation::Required) => key,
             (Some(_), _, _) if is_absent => return Err(self.key_without_log()),
             (Some(_), _, Creation::Required) => return Err(self.exists()),
+            (Some(key), Secret::File(path), _) if presence == Presence::Unused => {
+                // Its creator may have died before the key's name was safe.
+                disk::sync_foreign_folder(disk::folder_of(path))?;
+                return Ok((key, self.store.appender()?));
+            }
             (Some(key), _, _) => return Ok((key, self.store.appender()?)),
             (None, _, Creation::Never) if is_absent => return Err(self.store.no_log()),
             (None, _, _) => {
@@ -126,7 +132,8 @@ impl Provision<'_> {
             None => return self.finish_staged(&staged, path),
         }
         disk::create_folders(disk::folder_of(path))?;
-        disk::write_new(&staged, Zeroizing::new(fresh.expose_secret() + "\n").as_bytes())?;
+        // An earlier attempt's staged key marks its log as unfinished, so it is never just removed.
+        disk::replace(&staged, Zeroizing::new(fresh.expose_secret() + "\n").as_bytes())?;
         initialise(&fresh, appender)?;
         disk::rename(&staged, path)?;
         let (log, path) = (self.store.location(), shown(path));

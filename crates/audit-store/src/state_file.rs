@@ -96,7 +96,7 @@ impl ListFile {
         if whole < length {
             file.truncate(whole)?;
         }
-        file.write(lines)?;
+        file.append(lines)?;
         file.sync()
     }
 

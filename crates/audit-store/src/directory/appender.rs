@@ -5,9 +5,13 @@ use audit_core::AuditEntry;
 use super::disk::{self, AppendFile, Stamp};
 use super::lock::FolderLock;
 use super::segments::Segments;
+use super::watched::Watched;
 use super::{CHECKPOINT, DirectoryStore, VERIFIER_KEY, set_aside};
 use crate::store::{Appender, Backend, Fragment, Lines, Place, Stream, refusal};
 use crate::{Error, Problem, ProblemKind, Result, Store};
+
+/// How much of a large batch is handed to the disk at a time.
+const STRIDE: u64 = 1 << 20;
 
 pub(super) struct DirectoryAppender {
     store: DirectoryStore,
@@ -16,8 +20,8 @@ pub(super) struct DirectoryAppender {
     last: Option<LastSegment>,
     /// The segments that held entries when this appender last looked, or that it made.
     known_parts: Vec<u64>,
-    checkpoint: Option<Stamp>,
-    folder: Option<Stamp>,
+    checkpoint: Watched,
+    folder: Watched,
 }
 
 struct LastSegment {
@@ -26,21 +30,32 @@ struct LastSegment {
     stamp: Stamp,
     end: Place,
     lacks_line_end: bool,
+    hastened: u64,
 }
 
 impl LastSegment {
     fn new(file: AppendFile, part: u64) -> Result<Self> {
         let stamp @ Stamp { length, .. } = file.stamp()?;
         let lacks_line_end = length > 0 && file.byte_at(length - 1)? != b'\n';
-        Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end })
+        Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end, hastened: 0 })
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write(bytes)?;
+        self.file.append(bytes)?;
         self.end = self.end.advanced(bytes.len());
         Ok(())
     }
 
+    /// Has the disk start on what is written, so that little is left for the sync.
+    fn hasten(&mut self) {
+        let (from, to) = (self.hastened.max(self.stamp.length), self.end.offset / STRIDE * STRIDE);
+        if to > from {
+            self.file.release(from..to);
+            self.hastened = to;
+        }
+    }
+
+    #[track_caller]
     fn sync(&mut self) -> Result<()> {
         if self.end.offset == self.stamp.length {
             return Ok(());
@@ -53,12 +68,12 @@ impl LastSegment {
 impl DirectoryAppender {
     pub fn new(store: DirectoryStore) -> Self {
         Self {
+            checkpoint: Watched::new(store.root.join(CHECKPOINT)),
+            folder: Watched::new(store.entries()),
             store,
             lock: None,
             last: None,
             known_parts: Vec::new(),
-            checkpoint: None,
-            folder: None,
         }
     }
 
@@ -66,7 +81,7 @@ impl DirectoryAppender {
         let file = AppendFile::create(self.store.segment(first_sequence))?;
         self.known_parts.push(first_sequence);
         disk::sync_folder(&self.store.entries())?;
-        self.folder = Stamp::of(&self.store.entries());
+        self.folder.look();
         LastSegment::new(file, first_sequence)
     }
 
@@ -164,8 +179,6 @@ impl Appender for DirectoryAppender {
 
     fn initialise(&mut self, verifier_key: &str, checkpoint: &str) -> Result<()> {
         disk::try_to_make_private(&self.store.root);
-        // Whoever made these folders may have died before syncing their names.
-        disk::sync_folder(disk::folder_of(&self.store.root))?;
         disk::create_folders(&self.store.entries())?;
         disk::write_new(&self.store.segment(0), b"")?;
         disk::replace(&self.store.root.join(VERIFIER_KEY), verifier_key.as_bytes())?;
@@ -176,15 +189,19 @@ impl Appender for DirectoryAppender {
         let Some(last) = &self.last else { return false };
         let is_ours = |now: Stamp| now == last.stamp && now.length == last.end.offset;
         Stamp::of(last.file.path()).is_some_and(is_ours)
-            && Stamp::of(&self.store.root.join(CHECKPOINT)) == self.checkpoint
-            && Stamp::of(&self.store.entries()) == self.folder
-            // The folder's time may be too coarse to show a segment that was added just now.
-            && (last.end.part == size || !self.store.segment(size).exists())
+            && self.checkpoint.has_same_stamp()
+            && self
+                .folder
+                .is_unchanged(|| last.end.part == size || !self.store.segment(size).exists())
     }
 
     fn adopt(&mut self, durable: u64, size: u64) -> Result<()> {
         self.last = None;
-        self.checkpoint = Stamp::of(&self.store.root.join(CHECKPOINT));
+        if !self.checkpoint.has_same_stamp() {
+            // Its writer may have died before its name was safe, and we may hand it out.
+            disk::sync_folder(&self.store.root)?;
+            self.checkpoint.look();
+        }
         let mut parts = Segments::list(&self.store)?.parts;
         while let Some(part) = parts.pop_if(|part| *part > size) {
             if Stamp::of(&self.store.segment(part)).is_some_and(|stamp| stamp.length > 0) {
@@ -208,7 +225,7 @@ impl Appender for DirectoryAppender {
         if last >= durable {
             disk::sync_folder(&self.store.entries())?;
         }
-        self.folder = Stamp::of(&self.store.entries());
+        self.folder.look();
         self.last = Some(LastSegment::new(AppendFile::open(self.store.segment(last))?, last)?);
         self.known_parts = parts;
         Ok(())
@@ -223,9 +240,8 @@ impl Appender for DirectoryAppender {
     }
 
     fn put_checkpoint(&mut self, text: &str) -> Result<()> {
-        let path = self.store.root.join(CHECKPOINT);
-        disk::replace(&path, text.as_bytes())?;
-        self.checkpoint = Stamp::of(&path);
+        disk::replace(self.checkpoint.path(), text.as_bytes())?;
+        self.checkpoint.look();
         Ok(())
     }
 
@@ -251,6 +267,7 @@ impl Stream for DirectoryAppender {
             let mut lines = Lines::default();
             while next(&mut lines) {
                 appender.write(&lines, last, places)?;
+                last.hasten();
             }
             Ok(())
         })

@@ -1,16 +1,41 @@
 //! Every file operation that durability rests on, and all that is particular to Unix.
 //!
-//! A function here that changes a name has synced its folder by the time it returns.
+//! A function here that changes a name has synced its folder by the time it returns, unless it
+//! says otherwise. Those that sync track their caller, so that the simulated disk can tell one
+//! sync from another.
 
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
 use std::io::{self, Write};
+use std::ops::Range;
 use std::os::unix::fs::{
     DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown,
 };
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use crate::error::shown;
+#[cfg(test)]
+use crate::simulation::perform;
 use crate::{Error, ErrorKind, Result};
+
+/// A change to what a disk holds.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(test), expect(dead_code, reason = "only the simulated disk reads it"))]
+pub(crate) enum Change<'a> {
+    CreateFile,
+    CreateFolder,
+    Write(&'a [u8]),
+    Truncate(u64),
+    RenameTo(&'a Path),
+    Remove,
+    SyncFile,
+    SyncFolder,
+}
+
+#[cfg(not(test))]
+fn perform<T>(_: &Path, _: Change<'_>, call: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    call()
+}
 
 /// A file that is open for adding to its end.
 pub(crate) struct AppendFile {
@@ -33,16 +58,40 @@ impl AppendFile {
         &self.path
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).map_err(failed("write to", &self.path))
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.write_all(bytes).map_err(failed("write to", &self.path))
     }
 
+    #[track_caller]
     pub fn sync(&self) -> Result<()> {
-        self.file.sync_data().map_err(|error| sync_failed(&self.path, error))
+        self.sync_expendable().map_err(|error| {
+            // Linux would go on showing bytes that the disk never took, and pass the next sync.
+            self.release(0..i64::MAX as u64);
+            sync_failed(&self.path, error)
+        })
     }
 
+    /// Has Linux start to write out what is new in `range`, and forget the rest of it.
+    pub fn release(&self, range: Range<u64>) {
+        #[cfg(target_os = "linux")]
+        if let length @ Some(_) = (range.end - range.start).try_into().ok() {
+            let _ =
+                rustix::fs::fadvise(&self.file, range.start, length, rustix::fs::Advice::DontNeed);
+        }
+        #[cfg(not(target_os = "linux"))]
+        let _ = range;
+    }
+
+    /// For a file that the log can do without, so that a failure does not stop the writer.
+    #[track_caller]
+    pub fn sync_expendable(&self) -> io::Result<()> {
+        perform(&self.path, Change::SyncFile, || self.file.sync_data())
+    }
+
+    #[track_caller]
     pub fn truncate(&self, length: u64) -> Result<()> {
-        self.file.set_len(length).map_err(failed("truncate", &self.path))?;
+        let cut = perform(&self.path, Change::Truncate(length), || self.file.set_len(length));
+        cut.map_err(failed("truncate", &self.path))?;
         self.sync()
     }
 
@@ -54,6 +103,17 @@ impl AppendFile {
         let mut byte = [0];
         read_at(&self.file, offset, &mut byte).map_err(failed("read", &self.path))?;
         Ok(byte[0])
+    }
+}
+
+impl Write for AppendFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        perform(&self.path, Change::Write(bytes), || self.file.write_all(bytes))?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -69,6 +129,12 @@ impl Stamp {
     pub fn of(path: &Path) -> Option<Self> {
         fs::metadata(path).ok().map(Self::from)
     }
+
+    /// How long two changes may lie apart and yet get the same time.
+    pub fn coarseness(&self) -> Duration {
+        let has_whole_seconds = self.changed.1 == 0;
+        Duration::from_millis(if has_whole_seconds { 3_000 } else { 50 })
+    }
 }
 
 impl From<fs::Metadata> for Stamp {
@@ -79,12 +145,14 @@ impl From<fs::Metadata> for Stamp {
 }
 
 /// Writes a whole file under a name that nothing relies on yet.
+#[track_caller]
 pub(crate) fn write_new(path: &Path, bytes: &[u8]) -> Result<()> {
     write_synced(path, bytes)?;
     sync_folder(folder_of(path))
 }
 
 /// Replaces a file atomically.
+#[track_caller]
 pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     let staged = with_suffix(path, ".new");
     write_synced(&staged, bytes)?;
@@ -100,7 +168,7 @@ pub(crate) fn replace_for_same_readers(path: &Path, bytes: &[u8]) -> Result<()> 
         let readers = if try_to_give(&new.file, &old) { 0o044 } else { 0o004 };
         let _ = new.file.set_permissions(Permissions::from_mode(0o600 | old.mode() & readers));
     }
-    new.write(bytes)?;
+    new.append(bytes)?;
     new.file.sync_all().map_err(|error| sync_failed(&staged, error))?;
     rename(&staged, path)
 }
@@ -111,46 +179,83 @@ pub(crate) fn try_to_give(file: &File, model: &fs::Metadata) -> bool {
     fchown(file, None, Some(model.gid())).is_ok()
 }
 
+#[track_caller]
 fn write_synced(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut file = create_afresh(path)?;
-    file.write(bytes)?;
+    file.append(bytes)?;
     file.sync()
 }
 
 /// Never writes into what is there: it may be a link, or open to others.
 pub(crate) fn create_afresh(path: &Path) -> Result<AppendFile> {
-    let _ = fs::remove_file(path);
+    let _ = remove_unsynced(path);
     AppendFile::create(path.to_owned())
 }
 
+#[track_caller]
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
-    fs::rename(from, to).map_err(failed("replace", to))?;
+    rename_unsynced(from, to).map_err(failed("replace", to))?;
     sync_folder(folder_of(to))
 }
 
+pub(crate) fn rename_unsynced(from: &Path, to: &Path) -> io::Result<()> {
+    perform(from, Change::RenameTo(to), || fs::rename(from, to))
+}
+
+#[track_caller]
 pub(crate) fn remove(path: &Path) -> Result<()> {
-    fs::remove_file(path).map_err(failed("remove", path))?;
+    remove_unsynced(path).map_err(failed("remove", path))?;
     sync_folder(folder_of(path))
 }
 
-/// Makes a private folder, and those above it, unless they exist.
+pub(crate) fn remove_unsynced(path: &Path) -> io::Result<()> {
+    perform(path, Change::Remove, || fs::remove_file(path))
+}
+
+/// Makes a private folder, and those above it, unless they exist. The names of all are synced, as
+/// whoever made one may have died before doing so.
+#[track_caller]
 pub(crate) fn create_folders(path: &Path) -> Result<()> {
+    create_folders_unsynced(path)?;
+    let path = path.canonicalize().map_err(failed("open", path))?;
+    let device = |path: &Path| Stamp::of(path).map(|stamp| stamp.identity.0);
+    // No writer made a mount point.
+    for above in path.ancestors().skip(1).take_while(|above| device(above) == device(&path)) {
+        sync_foreign_folder(above)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn create_folders_unsynced(path: &Path) -> Result<()> {
     if path.is_dir() {
         return Ok(());
     }
     if folder_of(path) != path {
-        create_folders(folder_of(path))?;
+        create_folders_unsynced(folder_of(path))?;
     }
     match create_private_folder(path) {
-        Err(_) if path.is_dir() => {}
-        other => other.map_err(failed("create", path))?,
+        Err(_) if path.is_dir() => Ok(()),
+        other => other.map_err(failed("create", path)),
     }
-    sync_folder(folder_of(path))
 }
 
+#[track_caller]
 pub(crate) fn sync_folder(path: &Path) -> Result<()> {
     let folder = File::open(path).map_err(failed("open", path))?;
-    folder.sync_all().map_err(|error| sync_failed(path, error))
+    perform(path, Change::SyncFolder, || folder.sync_all()).map_err(|e| sync_failed(path, e))
+}
+
+/// For a folder that may be closed to us, or on a file system that has no syncs.
+#[track_caller]
+pub(crate) fn sync_foreign_folder(path: &Path) -> Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+    let Err(error) = perform(path, Change::SyncFolder, || File::open(path)?.sync_all()) else {
+        return Ok(());
+    };
+    match error.kind() {
+        InvalidInput | PermissionDenied | ReadOnlyFilesystem | Unsupported => Ok(()),
+        _ => Err(Error::io("sync", path, error)),
+    }
 }
 
 /// The names in a folder; none if it does not exist.
@@ -176,12 +281,16 @@ pub(crate) fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result
     Ok(filled)
 }
 
+/// Its name is not durable yet.
 pub(crate) fn create_private(path: &Path) -> io::Result<File> {
-    OpenOptions::new().read(true).append(true).create_new(true).mode(0o600).open(path)
+    let mut options = OpenOptions::new();
+    options.read(true).append(true).create_new(true).mode(0o600);
+    perform(path, Change::CreateFile, || options.open(path))
 }
 
+/// Its name is not durable yet.
 pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
-    DirBuilder::new().mode(0o700).create(path)
+    perform(path, Change::CreateFolder, || DirBuilder::new().mode(0o700).create(path))
 }
 
 /// For a folder that the user made. One that is not ours to change, such as a mount, stays.

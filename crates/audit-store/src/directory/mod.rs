@@ -6,6 +6,7 @@ mod lock;
 mod segments;
 mod set_aside;
 mod shelf;
+mod watched;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -132,7 +133,7 @@ impl Backend for DirectoryStore {
     fn appender(&self) -> Result<Box<dyn Appender>> {
         if !self.entries().is_dir() {
             self.check_vacant()?;
-            disk::create_folders(&self.root)?;
+            disk::create_folders_unsynced(&self.root)?;
         }
         Ok(Box::new(appender::DirectoryAppender::new(self.clone())))
     }

@@ -28,7 +28,7 @@ pub(super) fn cut(store: &DirectoryStore, from: Place, label: &str) -> Result<()
     for &part in &parts {
         let mut at = from.max(Place { part, offset: 0 });
         while let count @ 1.. = segments.fill(at, STEP, &mut buffer)? {
-            copy.write(&buffer[..count])?;
+            copy.append(&buffer[..count])?;
             at = at.advanced(count);
         }
     }

@@ -45,19 +45,20 @@ impl Shelf for DirectoryStore {
         }
         let (process, nonce) = (std::process::id(), fastrand::u32(..));
         let staged = self.index().join(format!("{name}.{process}-{nonce:x}{UNFINISHED}"));
-        let mut out = BufWriter::with_capacity(128 << 10, disk::create_private(&staged)?);
+        let file = disk::AppendFile::create(staged.clone()).map_err(io::Error::other)?;
+        let mut out = BufWriter::with_capacity(128 << 10, file);
         let written = fill(&mut out).and_then(|()| {
             let file = out.into_inner()?;
             if durable {
-                file.sync_data()?;
+                file.sync_expendable()?;
             }
-            fs::rename(&staged, self.index().join(name))
+            disk::rename_unsynced(&staged, &self.index().join(name))
         });
-        written.inspect_err(|_| drop(fs::remove_file(&staged)))
+        written.inspect_err(|_| drop(disk::remove_unsynced(&staged)))
     }
 
     fn remove(&self, name: &str) {
-        let _ = fs::remove_file(self.index().join(name));
+        let _ = disk::remove_unsynced(&self.index().join(name));
     }
 }
 
