@@ -82,7 +82,7 @@ fn a_failed_sync_or_write_gives_no_receipt_and_exit_3() {
     for fault in ["fdatasync:error=EIO", "write:error=ENOSPC"] {
         let sandbox = Sandbox::with_log(3);
         let mut strace = sandbox.program("strace");
-        strace.args(["-f", "-o", "/dev/null", "-e", &format!("inject={fault}"), "-P"]);
+        strace.args(["-f", "-o", "calls", "-e", &format!("inject={fault}"), "-P"]);
         strace.arg(sandbox.path(crate::support::SEGMENT)).args([
             BINARY,
             "record",
@@ -91,6 +91,8 @@ fn a_failed_sync_or_write_gives_no_receipt_and_exit_3() {
         ]);
         let ran = feed(&mut strace, events(3..6)).exits(3).says("no event was recorded");
         assert_eq!(ran.stdout, "");
+        // The system must forget what the disk never took, or the next sync would pass.
+        assert_eq!(sandbox.read("calls").contains("FADV_DONTNEED"), fault.contains("sync"));
         assert_eq!(sandbox.verdict("audit")["entries"], 3);
         sandbox.feed("record audit", events(3..6)).exits(0);
     }

@@ -374,7 +374,8 @@ fn a_tilde_that_no_shell_has_expanded_is_the_home_folder() {
     let (home, project) = (Sandbox::new(), Sandbox::new());
     let run =
         |flags: &str| feed(project.proxy(flags, "cat").env("HOME", home.path("")), call(1, "{}"));
-    run("~/audit").exits(0);
+    home.write("patterns", "ticket-[0-9]+\n");
+    run("~/audit --redact-pattern-file ~/patterns").exits(0);
     home.token("agent", "--role write");
     let collector = home.serve("audit");
     run(&format!("{} --token-file ~/agent.token", collector.url)).exits(0);

@@ -26,6 +26,7 @@ Usage: cargo xtask TASK
   layering       Check which crate uses which, and that default features stay light
   features       Check that each crate builds with no feature, and with each alone
   bench [NAME…]  Measure the product beside its peers
+  bench chart    Draw docs/speed.svg from the tables of docs/speed.md
   lint           Run the formatters and linters of every language in the repository
 
 Variables:

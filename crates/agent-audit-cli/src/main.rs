@@ -71,7 +71,9 @@ fn parse() -> failure::Result<Arguments> {
         if passwords::hidden(message.clone()) == message {
             let _nowhere_to_report_it = error.print();
             let code = hook_exit::failure_code().filter(|_| error.use_stderr());
-            std::process::exit(code.map(hook_exit::after_input).map_or(error.exit_code(), i32::from));
+            std::process::exit(
+                code.map(hook_exit::after_input).map_or(error.exit_code(), i32::from),
+            );
         }
         let complaint = message.lines().next().unwrap_or_default();
         Status::BadInput.because(complaint.trim_start_matches("error: "))

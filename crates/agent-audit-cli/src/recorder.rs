@@ -94,7 +94,7 @@ impl RecorderFlags {
 }
 
 /// A client's configuration starts the proxy with no shell, and `~` would become a folder's name.
-fn from_home() -> impl TypedValueParser<Value = PathBuf> {
+pub fn from_home() -> impl TypedValueParser<Value = PathBuf> {
     PathBufValueParser::new().try_map(|path| match path.strip_prefix("~") {
         Ok(rest) => env::home_dir().map(|home| home.join(rest)).ok_or("there is no home folder"),
         Err(_) => Ok(path),

@@ -8,6 +8,7 @@ use clap::Args;
 
 use crate::failure::{Result, Status};
 use crate::files;
+use crate::recorder::from_home;
 
 /// For commands that redact unless told not to.
 #[derive(Args)]
@@ -38,7 +39,7 @@ struct FurtherRules {
     redact_pattern: Vec<String>,
 
     /// The same for each line of this file, which keeps patterns off the command line
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = from_home())]
     redact_pattern_file: Vec<PathBuf>,
 
     /// Keep hashes and sizes in place of arguments and other content

@@ -77,9 +77,9 @@ pub use log::AsyncAuditLog;
 #[doc(hidden)]
 pub use log::service;
 pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
+pub use recorder::Recorder;
 #[cfg(feature = "report")]
 pub use report::Report;
-pub use recorder::Recorder;
 
 /// A panic in a caller's sink or handler must not stop the audit trail.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -20,19 +20,25 @@ const STORED_BYTES: usize = 640;
 
 pub fn run(bench: &Bench) -> Result {
     let facts = Vec::from_iter((0..UNSYNCED).map(Facts::of));
-    let [ours, plain] = rounds(5, || Ok([unsynced(bench, &facts)?, traced(bench, &facts)?]))?;
+    let [ours, plain, disk] = rounds(5, || {
+        let (ours, plain) = (unsynced(bench, &facts)?, traced(bench, &facts)?);
+        let disk = UNSYNCED as f64 / bench.copy_durably("log")?;
+        bench.remove_log("log").map(|()| [ours, plain, disk])
+    })?;
     report("`log_unsynced`: events a second", &ours, Target::None);
     report("`log_unsynced`: times the rate of `tracing`", &ours.over(&plain), Target::AtLeast(1.0));
+    report("The bare disk: times the rate of `tracing`", &disk.over(&plain), Target::None);
 
-    let [one, bare, many] = rounds(7, || {
+    let [one, bare, guarded, many] = rounds(7, || {
         let log = AuditLog::open(bench.path("log"))?;
-        let ([one, bare], many) = (alone(bench, &log, &facts)?, together(&log, &facts)?);
+        let ([one, bare, guarded], many) = (alone(bench, &log, &facts)?, together(&log, &facts)?);
         log.close()?;
         bench.require_entries("log", TURNS * EACH_TURN + THREADS * EACH_THREAD)?;
-        bench.remove_log("log").map(|()| [one, bare, many])
+        bench.remove_log("log").map(|()| [one, bare, guarded, many])
     })?;
     report("`log`, one thread: events a second", &one, Target::None);
     report("`log`, one thread: times a bare append", &one.over(&bare), Target::AtLeast(0.9));
+    report("Its system calls alone: times a bare append", &guarded.over(&bare), Target::None);
     report("`log`, 64 threads: events a second", &many, Target::None);
     report("`log`, 64 threads: times one thread", &many.over(&one), Target::AtLeast(15.0));
     Ok(())
@@ -45,7 +51,7 @@ fn unsynced(bench: &Bench, facts: &[Facts]) -> Result<f64> {
         Ok(log.close()?)
     })?;
     bench.require_entries("log", facts.len())?;
-    bench.remove_log("log").map(|()| facts.len() as f64 / seconds)
+    Ok(facts.len() as f64 / seconds)
 }
 
 fn traced(bench: &Bench, facts: &[Facts]) -> Result<f64> {
@@ -62,17 +68,26 @@ fn traced(bench: &Bench, facts: &[Facts]) -> Result<f64> {
     Ok(facts.len() as f64 / seconds)
 }
 
-/// The rates of `log` and of a bare append with `fdatasync`.
-fn alone(bench: &Bench, log: &AuditLog, facts: &[Facts]) -> Result<[f64; 2]> {
-    let mut file = File::options().create_new(true).append(true).open(bench.path("bare"))?;
-    let mut append = |_| file.write_all(&[b'x'; STORED_BYTES]).and_then(|()| file.sync_data());
-    let (mut ours, mut bare) = (0.0, 0.0);
+/// The rates of `log`, of a bare append with `fdatasync`, and of that under a writer's guard.
+fn alone(bench: &Bench, log: &AuditLog, facts: &[Facts]) -> Result<[f64; 3]> {
+    let file = File::options().create_new(true).append(true).open(bench.path("bare"))?;
+    let write = || (&file).write_all(&[b'x'; STORED_BYTES]);
+    let append = |_| write().and_then(|()| file.sync_data());
+    let watched = ["log", "log/checkpoint", "log/entries", "bare"].map(|name| bench.path(name));
+    let append_guarded = |_| {
+        file.lock()?;
+        watched.iter().try_for_each(|path| fs::metadata(path).map(drop))?;
+        write().and_then(|()| file.metadata())?;
+        file.sync_data().and_then(|()| file.unlock())
+    };
+    let (mut ours, mut bare, mut guarded) = (0.0, 0.0, 0.0);
     for turn in facts.chunks(EACH_TURN).take(TURNS) {
         ours += seconds(|| log_each(log, turn))?;
-        bare += seconds(|| Ok(turn.iter().try_for_each(&mut append)?))?;
+        bare += seconds(|| Ok(turn.iter().try_for_each(append)?))?;
+        guarded += seconds(|| Ok(turn.iter().try_for_each(append_guarded)?))?;
     }
     fs::remove_file(bench.path("bare"))?;
-    Ok([ours, bare].map(|seconds| (TURNS * EACH_TURN) as f64 / seconds))
+    Ok([ours, bare, guarded].map(|seconds| (TURNS * EACH_TURN) as f64 / seconds))
 }
 
 fn together(log: &AuditLog, facts: &[Facts]) -> Result<f64> {

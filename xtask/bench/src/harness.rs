@@ -1,5 +1,6 @@
 //! Rounds, peers, and the table of results.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -64,6 +65,18 @@ impl Bench {
             true => Ok(()),
             false => Err(format!("the log does not hold each entry once: {verdict}").into()),
         }
+    }
+
+    /// The seconds that it takes to write a log's bytes, with a sync every 8 MiB.
+    pub fn copy_durably(&self, log: &str) -> Result<f64> {
+        let (mut copy, mut total) = (fs::File::create(self.path("copy"))?, 0.0);
+        for segment in self.segments(log)? {
+            for part in fs::read(segment)?.chunks(8 << 20) {
+                total += seconds(|| Ok(copy.write_all(part).and_then(|()| copy.sync_data())?))?;
+            }
+        }
+        fs::remove_file(self.path("copy"))?;
+        Ok(total)
     }
 
     pub fn segments(&self, log: &str) -> Result<Vec<PathBuf>> {

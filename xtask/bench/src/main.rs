@@ -12,9 +12,9 @@ mod postgres;
 mod processor;
 mod proxy;
 mod record;
+mod report;
 mod scale;
 mod verify;
-mod report;
 
 use std::process::ExitCode;
 

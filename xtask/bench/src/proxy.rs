@@ -14,6 +14,7 @@ const SERVER: [&str; 3] =
 const PARAMS: &str = r#"{"name":"query","arguments":{"sql":"select name, city from contacts where id = 42","limit":10}}"#;
 
 pub fn run(bench: &Bench) -> Result {
+    printed(&mut bench.product("init audit")?)?;
     let [added, syncs, beyond] = rounds(ROUNDS, || {
         let direct = per_call(Command::new(SERVER[0]).args(&SERVER[1..]))?;
         let added =

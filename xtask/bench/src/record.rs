@@ -1,10 +1,7 @@
 //! `record` of a million events, beside the toolkit, SQLite and the bare disk.
 
-use std::fs::{self, File};
-use std::io::Write;
-
 use crate::events;
-use crate::harness::{Bench, Result, Target, printed_number, report, rounds, seconds};
+use crate::harness::{Bench, Result, Target, printed_number, report, rounds};
 
 const EVENTS: usize = 1_000_000;
 /// The toolkit would take minutes over them all, and only gets slower as it goes.
@@ -18,7 +15,7 @@ pub fn run(bench: &Bench) -> Result {
         let count = TOOLKIT_EVENTS.to_string();
         let toolkit = printed_number(bench.peer("toolkit_log.py")?.args(["events", &count]))?;
         let sqlite = printed_number(bench.peer("sqlite_log.py")?.arg("log/entries"))?;
-        let disk = copy_durably(bench)?;
+        let disk = bench.copy_durably("log")?;
         bench.remove_log("log")?;
         let rate = |seconds| EVENTS as f64 / seconds;
         Ok([rate(ours), TOOLKIT_EVENTS as f64 / toolkit, rate(sqlite), rate(disk)])
@@ -30,16 +27,4 @@ pub fn run(bench: &Bench) -> Result {
     report("The toolkit: events a second", &toolkit, Target::None);
     report("SQLite: events a second", &sqlite, Target::None);
     Ok(())
-}
-
-/// The seconds that it takes to write the log's bytes, with a sync every 8 MiB.
-fn copy_durably(bench: &Bench) -> Result<f64> {
-    let (mut copy, mut total) = (File::create(bench.path("copy"))?, 0.0);
-    for segment in bench.segments("log")? {
-        for part in fs::read(segment)?.chunks(8 << 20) {
-            total += seconds(|| Ok(copy.write_all(part).and_then(|()| copy.sync_data())?))?;
-        }
-    }
-    fs::remove_file(bench.path("copy"))?;
-    Ok(total)
 }
