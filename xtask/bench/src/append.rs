@@ -8,6 +8,7 @@ use std::thread;
 use agent_audit::AuditLog;
 
 use crate::events::Facts;
+use crate::group_commit::GroupCommit;
 use crate::harness::{Bench, Result, Target, report, rounds, seconds};
 
 const UNSYNCED: usize = 1_000_000;
@@ -29,18 +30,23 @@ pub fn run(bench: &Bench) -> Result {
     report("`log_unsynced`: times the rate of `tracing`", &ours.over(&plain), Target::AtLeast(1.0));
     report("The bare disk: times the rate of `tracing`", &disk.over(&plain), Target::None);
 
-    let [one, bare, guarded, many] = rounds(7, || {
+    let [one, bare, guarded, many, bare_many] = rounds(7, || {
         let log = AuditLog::open(bench.path("log"))?;
-        let ([one, bare, guarded], many) = (alone(bench, &log, &facts)?, together(&log, &facts)?);
+        let [one, bare, guarded] = alone(bench, &log, &facts)?;
+        let many = together(&facts, |share| log_each(&log, share))?;
         log.close()?;
+        let group = GroupCommit::new(File::create(bench.path("group"))?);
+        let append = |_| group.append(&[b'x'; STORED_BYTES]);
+        let bare_many = together(&facts, |share| (0..share.len()).try_for_each(append))?;
         bench.require_entries("log", TURNS * EACH_TURN + THREADS * EACH_THREAD)?;
-        bench.remove_log("log").map(|()| [one, bare, guarded, many])
+        bench.remove_log("log").map(|()| [one, bare, guarded, many, bare_many])
     })?;
     report("`log`, one thread: events a second", &one, Target::None);
     report("`log`, one thread: times a bare append", &one.over(&bare), Target::AtLeast(0.9));
     report("Its system calls alone: times a bare append", &guarded.over(&bare), Target::None);
     report("`log`, 64 threads: events a second", &many, Target::None);
     report("`log`, 64 threads: times one thread", &many.over(&one), Target::AtLeast(15.0));
+    report("A bare group commit, 64 threads: times one", &bare_many.over(&bare), Target::None);
     Ok(())
 }
 
@@ -90,11 +96,11 @@ fn alone(bench: &Bench, log: &AuditLog, facts: &[Facts]) -> Result<[f64; 3]> {
     Ok([ours, bare, guarded].map(|seconds| (TURNS * EACH_TURN) as f64 / seconds))
 }
 
-fn together(log: &AuditLog, facts: &[Facts]) -> Result<f64> {
+fn together(facts: &[Facts], work: impl Fn(&[Facts]) -> Result + Sync) -> Result<f64> {
     let seconds = seconds(|| {
         thread::scope(|scope| {
             let shares = facts.chunks(EACH_THREAD).take(THREADS);
-            let threads = Vec::from_iter(shares.map(|share| scope.spawn(|| log_each(log, share))));
+            let threads = Vec::from_iter(shares.map(|share| scope.spawn(|| work(share))));
             threads.into_iter().try_for_each(|one| one.join().map_err(|_| "a thread panicked")?)
         })
     })?;

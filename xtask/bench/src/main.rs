@@ -5,6 +5,7 @@ mod chart;
 mod collector;
 mod events;
 mod forward;
+mod group_commit;
 mod harness;
 mod hook;
 mod import;

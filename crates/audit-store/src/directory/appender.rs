@@ -212,7 +212,7 @@ impl Appender for DirectoryAppender {
         }
         self.check_none_removed(&parts, size)?;
         let Some(&last) = parts.last() else {
-            disk::create_folders(&self.store.entries())?;
+            disk::create_folders(&self.store.entries())?; // someone removed it
             self.last = Some(self.begin_segment(0)?);
             return Ok(());
         };

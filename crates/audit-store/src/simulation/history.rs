@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
 
 use fastrand::Rng;
 
@@ -11,6 +12,8 @@ use super::promises::Promises;
 use super::workload::{Home, Workload};
 
 const PROCESSES: usize = 4;
+/// How many steps it may take for a missing sync to matter.
+const AFTERMATH: usize = 12;
 /// At each cut: nothing kept, everything kept, and then subsets.
 const SHARES: [f64; 8] = [0.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.2, 0.8];
 /// A disk of more bytes is slow to check, and gets fewer subsets.
@@ -85,20 +88,21 @@ impl History {
 
     /// Cuts the power after each step, and gives the number of different states that were sound.
     pub fn cut_everywhere(&self) -> Result<usize, String> {
-        self.explore(None, self.first_new)
+        self.explore(None, self.first_new..usize::MAX)
     }
 
     pub fn cut_at_the_end(&self) -> Result<usize, String> {
-        self.explore(None, self.steps.len() - 1)
+        self.explore(None, self.steps.len() - 1..usize::MAX)
     }
 
-    /// As [`cut_everywhere`](Self::cut_everywhere), as if the source did not have this sync.
+    /// Cuts the power in the steps after this sync, as if the source did not have it.
     pub fn cut_without(&self, site: Site) -> Result<usize, String> {
-        let first = self.steps.iter().position(|step| site_of(step) == Some(site));
-        first.map_or(Ok(0), |first| self.explore(Some(site), first.max(self.first_new)))
+        let first =
+            (self.first_new..self.steps.len()).find(|at| site_of(&self.steps[*at]) == Some(site));
+        first.map_or(Ok(0), |first| self.explore(Some(site), first..first + AFTERMATH))
     }
 
-    fn explore(&self, without: Option<Site>, first: usize) -> Result<usize, String> {
+    fn explore(&self, without: Option<Site>, cuts: Range<usize>) -> Result<usize, String> {
         let (mut seen, hasher) = (HashSet::new(), RandomState::new());
         let mut state = (Disk::holding(&self.start), self.promised.clone());
         for (at, step) in self.steps.iter().enumerate() {
@@ -106,7 +110,7 @@ impl History {
                 advance(&mut state, step);
             }
             // Promises that come together are all checked after the last of them.
-            if at < first || matches!(self.steps.get(at + 1), Some(Step::Promised(_))) {
+            if !cuts.contains(&at) || matches!(self.steps.get(at + 1), Some(Step::Promised(_))) {
                 continue;
             }
             let ((disk, promised), random) = (&state, &mut Rng::with_seed(at as u64));

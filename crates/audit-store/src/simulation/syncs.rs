@@ -1,17 +1,82 @@
 //! Shows that the simulation can fail, by taking each sync out in turn.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::history::History;
+use super::journal::Site;
+
+const SOURCES: [(&str, &str); 4] = [
+    ("appender.rs", include_str!("../directory/appender.rs")),
+    ("set_aside.rs", include_str!("../directory/set_aside.rs")),
+    ("shelf.rs", include_str!("../directory/shelf.rs")),
+    ("secret.rs", include_str!("../secret.rs")),
+];
+
+/// Each call that syncs, and whether it syncs a file, a folder or both.
+const CALLS: [(&str, &[bool]); 11] = [
+    (".sync()", &[false]),
+    (".sync_expendable(", &[false]),
+    (".truncate(", &[false]),
+    ("disk::create_folders(", &[true]),
+    ("disk::remove(", &[true]),
+    ("disk::rename(", &[true]),
+    ("disk::replace(", &[false, true]),
+    ("disk::replace_for_same_readers(", &[false, true]),
+    ("disk::sync_folder(", &[true]),
+    ("disk::sync_foreign_folder(", &[true]),
+    ("disk::write_new(", &[false, true]),
+];
+
+/// Lines whose syncs no promise depends on.
+const SPARE: [&str; 8] = [
+    // Its callers' lines stand for it.
+    "self.file.sync()",
+    // The first segment is empty, and a writer that misses it makes it again.
+    "disk::write_new(&self.store.segment(0), b\"\")?;",
+    // Only a log that someone has changed by hand needs these.
+    "disk::remove(&self.store.segment(part))?;",
+    "disk::create_folders(&self.store.entries())?; // someone removed it",
+    "disk::remove(&store.segment(part))?;",
+    "return disk::rename(staged, path).map(|()| key);",
+    // The next writer renames the fragment again.
+    "disk::rename(&disk::with_suffix(&path, UNRECORDED), &path)",
+    // A lost index costs only time.
+    "file.sync_expendable()?;",
+];
+
+/// Far more than it takes, so that a checkpoint which falls due at another step changes nothing.
+const SEEDS: u64 = 5_000;
 
 #[test]
 fn each_sync_is_missed_when_it_is_taken_out() {
-    let histories = Vec::from_iter((0..400).flat_map(|seed| History::chain(seed, 0)));
-    let sites: BTreeSet<_> = histories.iter().flat_map(History::syncs).collect();
-    for site in sites {
-        let mut tried =
-            histories.iter().filter(|h| h.syncs().any(|s| s == site)).take(40).enumerate();
-        let caught = tried.find_map(|(n, history)| Some((n, history.cut_without(site).err()?)));
-        println!("{site:?} {:?}", caught.as_ref().map(|(n, story)| (n, story.lines().next())));
+    let mut unmissed = needed_syncs();
+    assert!(unmissed.len() > 15);
+    for history in (0..SEEDS).flat_map(|seed| History::chain(seed, 0)) {
+        for site in BTreeSet::from_iter(history.syncs()) {
+            let key = Site { file: site.file.rsplit('/').next().unwrap(), ..site };
+            if unmissed.contains_key(&key)
+                && let Err(story) = history.cut_without(site)
+            {
+                println!("Without {key:?}: {}", story.lines().next().unwrap());
+                unmissed.remove(&key);
+            }
+        }
+        if unmissed.is_empty() {
+            return;
+        }
     }
+    panic!("no power cut showed a need for these syncs: {unmissed:#?}");
+}
+
+/// Read from the source, so that a sync which the workload never reaches is not overlooked.
+fn needed_syncs() -> BTreeMap<Site, &'static str> {
+    let mut needed = BTreeMap::new();
+    for (file, source) in SOURCES {
+        for (line, text) in (1..).zip(source.lines().map(str::trim)) {
+            let calls = CALLS.iter().filter(|(call, _)| text.contains(call));
+            let kinds = calls.flat_map(|(_, kinds)| *kinds).filter(|_| !SPARE.contains(&text));
+            needed.extend(kinds.map(|&is_of_folder| (Site { file, line, is_of_folder }, text)));
+        }
+    }
+    needed
 }

@@ -1,8 +1,10 @@
 //! Seeded work on a log, run for real and noted step by step.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use audit_core::{AuditEvent, Draft, Environment};
+use audit_merkle::SigningKey;
 use fastrand::Rng;
 
 use super::journal::{Step, Watch};
@@ -16,7 +18,8 @@ pub const LOG: &str = "logs/audit";
 #[derive(Clone, Copy)]
 pub struct Home {
     segment_size: u64,
-    key_file: &'static str,
+    /// `None` if the caller keeps the key.
+    key_file: Option<&'static str>,
 }
 
 impl Home {
@@ -25,12 +28,20 @@ impl Home {
     }
 
     pub fn secret(self, root: &Path) -> Secret {
-        Secret::File(root.join(self.key_file))
+        static KEPT: LazyLock<SigningKey> = LazyLock::new(|| SigningKey::generate("kept").unwrap());
+        self.key_file
+            .map_or_else(|| Secret::Key(KEPT.clone()), |name| Secret::File(root.join(name)))
     }
 
     pub fn open(self, root: &Path, repair: bool) -> Result<Writer> {
-        let builder = Writer::builder(self.store(root), self.secret(root));
-        if repair { builder.repair() } else { builder.open_or_create() }
+        let builder = || Writer::builder(self.store(root), self.secret(root));
+        if repair {
+            builder().repair()
+        } else if self.key_file.is_none() && !root.join(LOG).join("checkpoint").exists() {
+            builder().create()
+        } else {
+            builder().open_or_create()
+        }
     }
 }
 
@@ -57,7 +68,7 @@ impl Workload {
     /// With `bulk` entries in its first batch, to reach the index.
     pub fn new(random: &mut Rng, bulk: usize) -> Self {
         let segment_size = [1, 1_500, 4_000][random.usize(..3)] + 200 * bulk as u64;
-        let key_file = ["logs/audit.key", "keys/audit.key"][random.usize(..2)];
+        let key_file = [Some("logs/audit.key"), Some("keys/audit.key"), None][random.usize(..3)];
         let mut workload =
             Self { home: Home { segment_size, key_file }, tasks: Vec::new(), fails_at: None };
         workload.tasks.extend((bulk > 0).then_some(Task::Append(bulk)));
