@@ -23,6 +23,7 @@ Usage: cargo xtask TASK
   examples       Build and run every example
   test           Run the tests that need only Rust, and list those left out
   test --peers   Also run those that need outside vectors, Go or Python
+  crashes [N]    Check N states that a power cut can leave [default: 1000000]
   layering       Check which crate uses which, and that default features stay light
   features       Check that each crate builds with no feature, and with each alone
   bench [NAME…]  Measure the product beside its peers
@@ -45,6 +46,8 @@ fn main() -> ExitCode {
         ["examples"] => examples::run_all(&workspace),
         ["test"] => test::without_peers(&workspace),
         ["test", "--peers"] => test::with_peers(&workspace),
+        ["crashes"] => test::crashes(&workspace, "1000000"),
+        ["crashes", states] => test::crashes(&workspace, states),
         ["layering"] => layering::check(&workspace),
         ["features"] => features::check(&workspace),
         ["bench", ref names @ ..] => bench::run(&workspace, names),

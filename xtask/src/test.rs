@@ -40,6 +40,13 @@ pub fn with_peers(workspace: &Workspace) -> Result {
     run(&mut cargo)
 }
 
+pub fn crashes(workspace: &Workspace, states: &str) -> Result {
+    states.parse::<usize>().map_err(|_| format!("{states} is not a number of states"))?;
+    let mut cargo =
+        workspace.cargo("test --release -p audit-store --lib simulation -- --nocapture");
+    run(cargo.env("AGENT_AUDIT_CRASH_STATES", states))
+}
+
 /// Runs `command`, passing each line that it prints to the terminal and to `watch`.
 fn run_watching(command: &mut Command, mut watch: impl FnMut(&str)) -> Result {
     let spawned = command.stdout(Stdio::piped()).spawn();

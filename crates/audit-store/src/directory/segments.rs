@@ -59,7 +59,9 @@ impl Segments {
                 Err(error) => return Err(failed(error)),
             },
         };
-        buffer.resize(buffer.len().max(length), 0);
+        if buffer.len() < length {
+            *buffer = vec![0; length];
+        }
         disk::read_at(file, from.offset, &mut buffer[..length]).map_err(failed)
     }
 
