@@ -14,6 +14,7 @@ mod redaction;
 mod signals;
 mod table;
 mod terminal;
+mod way_on;
 
 use std::process::ExitCode;
 

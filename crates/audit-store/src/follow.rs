@@ -134,6 +134,7 @@ impl Follow<'_> {
                 return Ok((entry_hash, Timestamp::MIN));
             }
             Ok(_) | Err(EntryError::NewerFormat { .. }) => Problem::forged(expected),
+            Err(_) if line.has_zeros && expected >= self.covered.0 => Problem::zeroed(expected),
             Err(error) => Problem::bad_entry(expected, error),
         };
         Err(line.locate(self.store, problem))

@@ -69,6 +69,10 @@ impl Problem {
         Self { kind, sequence, message: message.to_string(), file: None, line: None }
     }
 
+    pub(crate) fn advising(self, advice: impl fmt::Display) -> Self {
+        Self { message: format!("{}. {advice}", self.message), ..self }
+    }
+
     /// Adds where the problem is, to the message too.
     #[must_use]
     pub fn at(self, file: &str, line: Option<u64>) -> Self {
@@ -109,6 +113,14 @@ impl Problem {
             _ => (ProblemKind::Unreadable, "cannot be read"),
         };
         Self::new(kind, Some(sequence), format_args!("entry {sequence} {what}: {error}"))
+    }
+
+    pub(crate) fn zeroed(sequence: u64) -> Self {
+        let message = format!(
+            "entry {sequence} cannot be read: it holds a run of zero bytes, and past the \
+             checkpoint that is what a power cut leaves of a write that had no receipt yet"
+        );
+        Self::new(ProblemKind::Unreadable, Some(sequence), message)
     }
 
     pub fn missing(gone: Range<u64>) -> Self {

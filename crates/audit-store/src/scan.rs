@@ -22,6 +22,8 @@ pub(crate) struct Line<T> {
     /// Known when the scan has seen its part from the start.
     pub number: Option<u64>,
     pub content: Result<Parsed<T>, Box<EntryError>>,
+    /// No entry holds a zero byte, and a sector that never reached the disk reads as zeros.
+    pub has_zeros: bool,
 }
 
 /// What the chain needs of an entry whose own hash holds, and what the caller took from it.
@@ -195,7 +197,8 @@ pub(crate) fn parse<T>(
     if chunk.length == 0 {
         let reason = format!("it is longer than the limit of {} MiB", MAX_INPUT_BYTES >> 20);
         let content = Err(Box::new(EntryError::Malformed(reason)));
-        parsed.lines.push(Line { place: chunk.start, end: chunk.next, number: Some(1), content });
+        let (place, end) = (chunk.start, chunk.next);
+        parsed.lines.push(Line { place, end, number: Some(1), content, has_zeros: false });
         parsed.line_count = 1;
     }
     let (mut rest, mut place) = (&buffer[..chunk.length], chunk.start);
@@ -221,7 +224,9 @@ pub(crate) fn parse<T>(
                     digest: digest(line.entry),
                 }
             });
-            parsed.lines.push(Line { place, end, number: Some(parsed.line_count), content });
+            let (number, has_zeros) =
+                (Some(parsed.line_count), content.is_err() && text.contains(&0));
+            parsed.lines.push(Line { place, end, number, content, has_zeros });
         }
         (rest, place) = (&rest[taken..], end);
     }

@@ -234,8 +234,9 @@ pub(crate) fn refusal_by_kept(log: &str, problem: Problem) -> Error {
 
 fn way_on(log: &str, flags: &str) -> String {
     format!(
-        "`agent-audit verify {log}{flags}` shows all the damage. Restore the log from a copy, or \
-         keep it as evidence and go on in a new one with `agent-audit init NEW --after {log}{flags}`"
+        "`agent-audit verify {log}{flags}` shows all the damage. Keep the log as evidence: move \
+         it aside and restore a copy, or go on in a new one with \
+         `agent-audit init NEW --after {log}{flags}`"
     )
 }
 

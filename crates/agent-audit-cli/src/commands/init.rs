@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use agent_audit::AuditLogBuilder;
+use agent_audit::{AuditLogBuilder, ErrorKind, Query};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -45,16 +45,32 @@ impl Init {
             None => builder.create()?,
             Some(old) => {
                 // A key file that was named is the new log's.
+                let is_folder = old.is_dir();
                 let old = Location { log: old, key: KeyFile::default() }.without_secret()?;
                 let pinned = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
                 let old = pinned.into_iter().fold(old, AuditLogBuilder::verifier_key);
-                let old = old.use_secret_if_present().open_read_only()?;
+                let old = old.use_secret_if_present().open_read_only().inspect_err(|error| {
+                    if is_folder && matches!(error.kind(), ErrorKind::Io | ErrorKind::InvalidInput)
+                    {
+                        terminal::note(
+                            "if a file of the old log can never be read again, rename it and run \
+                             this again, to record it as missing",
+                        );
+                    }
+                })?;
                 let kept = self.checkpoint.as_deref().map(files::read_checkpoint).transpose()?;
                 let log = builder.create_after(&old, kept.as_ref())?;
                 let (new, old) = (log.location(), old.location());
                 terminal::remark(format_args!(
                     "the first entry of {new} records the state of {old}; keep that as evidence"
                 ));
+                for entry in log.query(Query::new().limit(1))? {
+                    if let Some(error) = entry.data().get("error").and_then(|e| e.as_str()) {
+                        terminal::note(format_args!(
+                            "{old} could not be checked, so that entry holds only this: {error}"
+                        ));
+                    }
+                }
                 log
             }
         };

@@ -1,7 +1,7 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use agent_audit::{AuditLog, Stats};
+use agent_audit::{AuditLog, ErrorKind, Stats};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -54,12 +54,22 @@ impl Record {
         let log = self.redaction.apply(builder)?.open()?;
         let before = log.stats();
         let mut out = Output::new();
-        let recorded = self.files.iter().try_for_each(|path| self.record(&log, path, &mut out));
+        let mut paths = self.files.iter();
+        let recorded = paths.try_for_each(|path| self.record(&log, path, &mut out));
+        paths.for_each(|path| note_unrecorded(&files::name(path), None));
         let closed = log.close();
         terminal::end_progress();
         terminal::remark(summary(before, log.stats(), &log.location()));
         recorded?;
-        closed?;
+        closed.inspect_err(|error| {
+            if error.kind() == ErrorKind::Io {
+                terminal::note(format_args!(
+                    "what was recorded is durable, so do not send it again; once the cause is \
+                     gone, `agent-audit checkpoint {}` or the next writer signs it",
+                    log.location()
+                ));
+            }
+        })?;
         Ok(if log.stats().refused == 0 { Status::Fine } else { Status::BadInput })
     }
 
@@ -74,12 +84,10 @@ impl Record {
         let mut recording = log.record(&name, files::open(path)?)?;
         let mut last_line = None;
         while let Some(batch) = recording.next() {
-            let batch = batch.inspect_err(|_| {
-                let rest = last_line
-                    .map_or(String::new(), |line| format!(" after the one at line {line}"));
-                terminal::note(format_args!("{name}: no event{rest} was recorded"));
-            })?;
-            for event in &batch {
+            let batch = batch.inspect_err(|_| note_unrecorded(&name, last_line))?;
+            // The batch is in the log, whether or not its receipts can be printed.
+            last_line = batch.last().map(|event| event.line()).or(last_line);
+            let printed = batch.iter().try_for_each(|event| {
                 match event.result().map(|receipt| receipt.entry()) {
                     Ok(entry) if self.receipts => out.line(format_args!(
                         r#"{{"entry_id":"{}","sequence":{},"entry_hash":"{}","timestamp":"{}"}}"#,
@@ -87,21 +95,28 @@ impl Record {
                         entry.sequence(),
                         entry.entry_hash(),
                         entry.timestamp()
-                    ))?,
-                    Ok(_) => {}
+                    )),
+                    Ok(_) => Ok(()),
                     Err(error) => {
-                        terminal::error(format_args!("{name}, line {}: {error}", event.line()))
+                        terminal::error(format_args!("{name}, line {}: {error}", event.line()));
+                        Ok(())
                     }
                 }
-                last_line = Some(event.line());
-            }
-            out.flush()?;
+            });
+            printed
+                .and_then(|()| out.flush())
+                .inspect_err(|_| note_unrecorded(&name, last_line))?;
             if !is_typed {
                 terminal::progress(Unit::Bytes, recording.bytes_read(), size);
             }
         }
         Ok(())
     }
+}
+
+fn note_unrecorded(name: &str, last_line: Option<u64>) {
+    let rest = last_line.map_or(String::new(), |line| format!(" after the one at line {line}"));
+    terminal::note(format_args!("{name}: no event{rest} was recorded"));
 }
 
 fn summary(before: Stats, stats: Stats, log: &str) -> String {

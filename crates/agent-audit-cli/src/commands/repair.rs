@@ -20,8 +20,9 @@ pub struct Repair {
 impl Repair {
     pub fn run(self) -> Result {
         let log = self.location.builder()?.repair()?;
-        let size = entries(log.flush()?.size());
-        log.close()?;
+        let (signed, closed) = (log.flush(), log.close());
+        let size = entries(signed?.size());
+        closed?;
         let outcome = if log.stats().recorded == 0 { "had no bad tail" } else { "is repaired" };
         terminal::end_progress();
         terminal::remark(format_args!(

@@ -12,6 +12,7 @@ use crate::failure::{Result, Status};
 use crate::files::{self, Rereadable, SecretFile};
 use crate::location::{KeyFile, Location, Pin};
 use crate::terminal::{self, Output, Unit, counted, entries};
+use crate::way_on;
 
 /// Check every byte of a log, an export or a toolkit's file
 ///
@@ -63,12 +64,16 @@ impl Verify {
         }
         let status = print(&verdict, self.json)?;
         if !is_file && !self.json && !verdict.is_valid() {
-            terminal::remark(
-                "To go on recording: `agent-audit repair` mends what no checkpoint covers; otherwise \
-                 restore a copy, or run `agent-audit init NEW --after LOG` with these same flags.",
-            );
+            let log = self.path.to_string_lossy();
+            terminal::remark(way_on::after(&verdict, &log, &self.evidence_flags()));
         }
         Ok(status)
+    }
+
+    fn evidence_flags(&self) -> String {
+        let key = self.pin.verifier_key.iter().map(|key| format!(" --verifier-key {}", key.trim()));
+        let kept = self.checkpoint.iter().map(|path| format!(" --checkpoint {}", path.display()));
+        key.chain(kept).collect()
     }
 
     fn verify_log(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {

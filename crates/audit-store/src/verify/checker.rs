@@ -35,6 +35,8 @@ pub(super) struct Checker<'a> {
     /// Where the entries start that neither a checkpoint nor a signature vouches for.
     first_unvouched: Option<Spot>,
     newer_format: Option<u64>,
+    /// The first segment that is not named for its first entry, and that entry.
+    misnamed: Option<(u64, u64)>,
     /// Whether any problem could be one that a writer's own recovery does not explain.
     pub covered_damage: bool,
 }
@@ -60,6 +62,7 @@ impl<'a> Checker<'a> {
             suspect: None,
             first_unvouched: None,
             newer_format: None,
+            misnamed: None,
         }
     }
 
@@ -67,6 +70,7 @@ impl<'a> Checker<'a> {
     pub fn expect(&mut self, checkpoint: Checkpoint, kept_elsewhere: bool) {
         self.covered = self.covered.max(Some(checkpoint.size()));
         self.marks.push((checkpoint, kept_elsewhere));
+        self.report.is_sound_where_covered = false;
         (self.suspect, self.first_unvouched) = (None, None);
         self.check_marks();
     }
@@ -98,6 +102,10 @@ impl<'a> Checker<'a> {
 
     fn check(&mut self, line: &Line<EntryId>) -> Result<()> {
         let (expected, spot) = (self.order.expected(), Spot(line.place.part, line.number));
+        let starts_part = self.lines == 0 || line.place.part != self.end.part;
+        if starts_part && line.place.part != expected {
+            self.misnamed.get_or_insert((line.place.part, expected));
+        }
         (self.lines, self.end) = (self.lines + 1, line.end);
         let (sequence, link, leaf, signature) = match line.content.as_ref().map_err(Box::as_ref) {
             Ok(e) => (e.sequence, Some(e.previous_hash), e.entry_hash, Some(e.signature)),
@@ -107,7 +115,14 @@ impl<'a> Checker<'a> {
             }
             Err(error) => {
                 self.order.note_unread();
-                self.fail(Problem::bad_entry(expected, error), Some(spot));
+                let problem = match line.has_zeros && self.report.is_sound_where_covered {
+                    true => Problem::zeroed(expected).advising(format_args!(
+                        "`agent-audit repair {}` sets it and all after it aside",
+                        self.store.location()
+                    )),
+                    false => Problem::bad_entry(expected, error),
+                };
+                self.fail(problem, Some(spot));
                 return Ok(());
             }
         };
@@ -117,7 +132,10 @@ impl<'a> Checker<'a> {
             }
             Arrival::Onward { skipped: 0 } => {}
             // The chain holds the hash of one lost entry, so the others can still be vouched for.
-            Arrival::Onward { skipped: 1 } => self.grow(link.flatten()),
+            Arrival::Onward { skipped: 1 } => {
+                self.covered_damage |= sequence <= self.covered();
+                self.grow(link.flatten());
+            }
             Arrival::Onward { .. } => self.tree = None,
             Arrival::Late => {
                 self.tree = None;
@@ -163,8 +181,10 @@ impl<'a> Checker<'a> {
         {
             let ((mark, kept_elsewhere), was_valid) =
                 (self.marks.remove(at), self.report.is_valid());
-            let covered = entries(mark.size());
-            match (tree.root() == mark.root(), kept_elsewhere, was_valid) {
+            let (covered, holds) = (entries(mark.size()), tree.root() == mark.root());
+            self.report.is_sound_where_covered =
+                holds && was_valid && !self.covered_damage && self.marks.is_empty();
+            match (holds, kept_elsewhere, was_valid) {
                 (true, true, _) => self.report.add_notice(format_args!(
                     "the log begins with the {covered} of the checkpoint that was kept elsewhere; \
                      a rewrite or rollback of later ones would not show"
@@ -200,6 +220,7 @@ impl<'a> Checker<'a> {
         let report = &mut self.report;
         let repeated = |id| {
             let message = format!("more than one entry has the id {id}");
+            report.is_sound_where_covered = false;
             report.add_problem(Problem::new(ProblemKind::DuplicateId, None, message));
         };
         self.ids.finish(repeated).map_err(no_scratch)?;
@@ -228,12 +249,20 @@ impl<'a> Checker<'a> {
                 line.locate(self.store, Problem::new(ProblemKind::Unreadable, None, what)),
             );
         }
+        let names_count = self.report.is_valid() && self.store.folder().is_some();
+        if let Some((part, first)) = self.misnamed.filter(|_| names_count) {
+            let (name, right) = (self.store.part_name(part), self.store.part_name(first));
+            self.report.add_notice(format_args!(
+                "{name} begins with entry {first}; that changes no value, but a writer may refuse \
+                 the log until the file is renamed to {right}"
+            ));
+        }
         let uncovered = entries(size.saturating_sub(self.covered()));
         if let Some(spot) = self.first_unvouched {
             let message = format!(
                 "nothing vouches for the {uncovered} past the checkpoint: a writer stopped before \
-                 signing, or someone else added to the log. With the secret key, \
-                 `agent-audit checkpoint {log}` signs what is genuine"
+                 signing, this is a copy of a log that was being written, or someone else added to \
+                 it. With the secret key, `agent-audit checkpoint {log}` signs what is genuine"
             );
             self.fail(Problem::new(ProblemKind::UnsignedTail, self.covered, message), Some(spot));
         } else if self.report.is_valid() && size > self.covered() {

@@ -17,6 +17,7 @@ pub struct Verification {
     notices: Vec<String>,
     key: Option<(VerifierKey, KeySource)>,
     checkpoint: Option<String>,
+    pub(super) is_sound_where_covered: bool,
 }
 
 impl Verification {
@@ -81,6 +82,11 @@ impl Verification {
 /// For the product's own checks of other kinds of file.
 #[doc(hidden)]
 impl Verification {
+    /// Whether every problem of a log lies past its checkpoints, where `repair` may cut.
+    pub fn is_sound_where_covered(&self) -> bool {
+        self.is_sound_where_covered
+    }
+
     pub fn add_problem(&mut self, problem: Problem) {
         self.problem_count += 1;
         if self.problems.len() < Self::MOST_LISTED {
