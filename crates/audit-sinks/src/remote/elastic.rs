@@ -19,15 +19,21 @@ use crate::http::HeaderMap;
 
 /// Errors that come as an item's 400 although no record is at fault: their types, and how their
 /// reasons start. Further on, a reason may quote a record, which must not be able to block the rest.
-const INDEX_FAULTS: [&str; 2] = ["index_closed_exception", "invalid_index_name_exception"];
-const INDEX_FAULT_REASONS: [&str; 3] = [
+const INDEX_FAULTS: [&str; 3] =
+    ["index_closed_exception", "invalid_index_name_exception", "routing_missing_exception"];
+const INDEX_FAULT_REASONS: [&str; 6] = [
+    "Document ID is not supported",
     "Validation Failed: 1: this action would add",
+    "index request targeting data stream",
+    "index request with op_type=create targeting backing indices",
     "no write index is defined",
     "pipeline with id",
 ];
 /// How the reason for a whole request's 400 starts when the URL is at fault.
 const URL_FAULT_REASONS: [&str; 3] =
     ["no handler found for uri", "request [", "Content-Type header"];
+/// The reason when `rest.action.multi.allow_explicit_index` is off.
+const INDEX_FORBIDDEN: &str = "explicit index in bulk is not allowed";
 
 /// Opens a sink for Elasticsearch or OpenSearch. A record that is sent twice is stored once.
 ///
@@ -101,6 +107,7 @@ struct Outcome {
     status: u16,
     #[serde(default)]
     error: Value,
+    failure_store: Option<String>,
 }
 
 impl Protocol for Bulk {
@@ -153,8 +160,8 @@ impl Protocol for Bulk {
     }
 
     fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
-        if reply.status() == 400 && blames_url(reply) == Some(true) {
-            let message = format!("check the URL, which must end in /_bulk; {}", said(reply));
+        if let Some(advice) = fault_in_settings(reply) {
+            let message = format!("{advice}; {}", said(reply));
             return Obstacle::new(ObstacleKind::Settings, message).into();
         }
         by_status(reply).unwrap_or_else(|| match serde_json::from_slice(reply.body()) {
@@ -170,16 +177,30 @@ impl Protocol for Bulk {
     }
 }
 
-fn blames_url(reply: &Reply) -> Option<bool> {
+/// What to mend, for a whole request's 400 that no record caused.
+fn fault_in_settings(reply: &Reply) -> Option<&'static str> {
+    if reply.status() != 400 {
+        return None;
+    }
     let body: Value = serde_json::from_slice(reply.body()).ok()?;
     let reason = body["error"].get("reason").unwrap_or(&body["error"]).as_str()?;
-    Some(URL_FAULT_REASONS.iter().any(|start| reason.starts_with(start)))
+    if reason == INDEX_FORBIDDEN {
+        return Some("the cluster needs rest.action.multi.allow_explicit_index");
+    }
+    let blames_url = URL_FAULT_REASONS.iter().any(|start| reason.starts_with(start));
+    blames_url.then_some("check the URL, which must end in /_bulk")
 }
 
 /// Stops at the first item that must go again. Those after it go again too, and get a 409.
 fn itemise(items: &[Item], reply: &Reply) -> Delivery {
     let mut all = Delivery::default();
-    for Item { create: Outcome { status, error } } in items {
+    for Item { create: Outcome { status, error, failure_store } } in items {
+        // It comes as a 201, but searches do not find the record, and the store expires.
+        if matches!(status, 200..300) && failure_store.as_deref() == Some("used") {
+            let why = "it put the record in the data stream's failure store, which has the cause";
+            all = all.then_refused(1, 1, why);
+            continue;
+        }
         if matches!(status, 200..300 | 409) {
             all = all.then(Delivery::taken(1));
             continue;

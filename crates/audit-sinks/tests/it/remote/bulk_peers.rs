@@ -155,6 +155,9 @@ fn a_fault_of_the_cluster_holds_the_records(cluster: &Cluster) {
     holds("piped", Settings);
     cluster.set("old", json!({"aliases": {"unwritable": {"is_write_index": false}}}));
     holds("unwritable", Settings);
+    holds(".ds-flow-000001", Settings);
+    cluster.set("routed", json!({"mappings": {"_routing": {"required": true}}}));
+    holds("routed", Settings);
     cluster.set("_cluster/settings", json!({"transient": {"cluster.max_shards_per_node": 1}}));
     holds("past-the-shard-limit", Settings);
     cluster.set("_cluster/settings", json!({"transient": {"action.auto_create_index": false}}));

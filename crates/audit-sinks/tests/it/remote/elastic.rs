@@ -8,6 +8,8 @@ use crate::support::entries;
 
 const SHARD_LIMIT: &str = "Validation Failed: 1: this action would add [2] shards, but this \
                            cluster currently has [1000]/[1000] maximum normal shards open;";
+const BACKING_INDEX: &str =
+    "index request with op_type=create targeting backing indices is disallowed";
 
 fn open(url: &str) -> RemoteSink {
     Elastic::new(Endpoint::new(url)).open().unwrap()
@@ -82,6 +84,10 @@ fn items_are_sorted_one_by_one() {
         ((400, "index_closed_exception", "closed"), Settings),
         ((400, "illegal_argument_exception", "no write index is defined for alias"), Settings),
         ((400, "validation_exception", SHARD_LIMIT), Settings),
+        ((400, "illegal_argument_exception", BACKING_INDEX), Settings),
+        ((400, "illegal_argument_exception", "index request targeting data stream [a]"), Settings),
+        ((400, "illegal_argument_exception", "Document ID is not supported in create"), Settings),
+        ((400, "routing_missing_exception", "routing is required for [a]/[b]"), Settings),
         ((404, "index_not_found_exception", ""), Settings),
         ((403, "security_exception", ""), Credentials),
         ((403, "cluster_block_exception", ""), Unavailable),
@@ -99,9 +105,22 @@ fn a_reason_that_quotes_a_record_refuses_only_that_record() {
 }
 
 #[test]
+fn a_record_that_went_to_the_failure_store_is_refused() {
+    let stored = json!({"create": {"status": 201}});
+    let diverted = json!({"create": {"status": 201, "failure_store": "used"}});
+    let body = json!({"errors": false, "items": [stored, diverted, stored]});
+    let server = Server::answering([Reply::new(200, body.to_string())]);
+    let delivery = open(&server.url).deliver(&records(&entries(0..3)));
+    let [refusal] = delivery.refusals() else { panic!("{delivery:?}") };
+    assert_eq!((delivery.settled(), refusal.records()), (3, 1..2));
+    assert!(refusal.reason().contains("failure store"));
+}
+
+#[test]
 fn a_wrong_url_holds_the_records() {
     let parameter = json!({"reason": "request [/_bulk] contains unrecognized parameter: [x]"});
-    for error in [json!("no handler found for uri [/a/b/c] and method [POST]"), parameter] {
+    let index = json!({"reason": "explicit index in bulk is not allowed"});
+    for error in [json!("no handler found for uri [/a/b/c] and method [POST]"), parameter, index] {
         let server = Server::answering([Reply::new(400, json!({"error": error}).to_string())]);
         let delivery = open(&server.url).deliver(&records(&entries(0..2)));
         assert_eq!((delivery.settled(), delivery.obstacle().unwrap().kind()), (0, Settings));
