@@ -152,9 +152,13 @@ fn token_in(reply: &Reply, asked_at: Instant) -> Result<Token, Obstacle> {
         let renew_at = expires_at - MARGIN.min(life / 2);
         return Ok(Token { text: token.into_owned().into(), renew_at, expires_at });
     }
-    let kind = match status.as_u16() {
-        400 | 401 | 403 | 407 => ObstacleKind::Credentials,
-        408 | 429 | 500.. => ObstacleKind::Unavailable,
+    // A 400 may be any of the three kinds, and `error` says which.
+    let kind = match (status.as_u16(), text("error").as_deref()) {
+        (408 | 429 | 500.., _) | (_, Some("temporarily_unavailable")) => ObstacleKind::Unavailable,
+        (_, Some("invalid_request" | "invalid_resource" | "invalid_scope")) => {
+            ObstacleKind::Settings
+        }
+        (400 | 401 | 403 | 407, _) => ObstacleKind::Credentials,
         _ => ObstacleKind::Settings,
     };
     let why = text("error_description").or_else(|| text("error")).unwrap_or("no token".into());

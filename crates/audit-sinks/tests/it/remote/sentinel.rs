@@ -184,6 +184,34 @@ fn a_failed_sign_in_holds_the_records_and_hides_the_secret() {
 }
 
 #[test]
+fn the_authoritys_error_code_says_what_is_at_fault() {
+    use ObstacleKind::{Credentials, Settings, Unavailable};
+    for (error, kind) in [
+        ("temporarily_unavailable", Unavailable),
+        ("invalid_request", Settings),
+        ("invalid_resource", Settings),
+        ("invalid_scope", Settings),
+        ("invalid_client", Credentials),
+        ("unauthorized_client", Credentials),
+    ] {
+        let authority = Server::answering([Reply::new(400, json!({"error": error}).to_string())]);
+        let server = answering([204]);
+        let (sink, _file) = signing_in(&server, &authority);
+        assert_eq!(send(&sink), Err(kind), "{error}");
+    }
+}
+
+/// A table on the Auxiliary plan takes no request whose times span 30 minutes.
+#[test]
+fn a_batch_that_spans_too_long_is_split() {
+    let body = json!({"error": {"code": "RecordsTimeRangeIsMoreThan30Minutes"}});
+    let server = Server::answering([Reply::new(400, body.to_string()), Reply::new(204, "")]);
+    let sink = sentinel(Endpoint::new(&server.url)).open().unwrap();
+    assert_eq!(sink.deliver(&records(&entries(0..2))), Delivery::taken(2));
+    assert_eq!(server.requests().len(), 3);
+}
+
+#[test]
 fn a_wrong_stream_holds_the_records_instead_of_refusing_them() {
     let server = Server::answering([Reply::new(400, r#"{"error":{"code":"InvalidStream"}}"#)]);
     let sink = sentinel(Endpoint::new(&server.url)).open().unwrap();
