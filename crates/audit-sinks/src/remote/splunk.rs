@@ -58,7 +58,7 @@ impl Splunk {
         Self { sourcetype: sourcetype.into(), ..self }
     }
 
-    /// Counts a batch as taken only when Splunk says that it is indexed, and waits three times the
+    /// Counts a batch as taken only when Splunk says that it is indexed, and waits 3 to 30 times the
     /// endpoint's timeout for that. It must match the token's setting, and is off unless set.
     pub fn acknowledgements(self, acknowledgements: bool) -> Self {
         Self { acknowledgements, ..self }

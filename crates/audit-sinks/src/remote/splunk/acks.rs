@@ -1,7 +1,7 @@
 //! Indexer acknowledgements: asking until a batch is indexed.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::Deserialize;
@@ -18,7 +18,10 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Acks {
     client: Client,
-    patience: Duration,
+    timeout: Duration,
+    /// How long the next batch is waited for. Were it fixed, an indexer that is slower would be
+    /// sent the same batch for ever, and would index every copy.
+    patience: Mutex<Duration>,
     /// Splunk numbers a channel's batches afresh when it restarts. So a channel carries one batch
     /// at a time, or one batch's receipt could pass for another's.
     idle_channels: Mutex<Vec<HeaderValue>>,
@@ -41,7 +44,8 @@ impl Acks {
         let url = format!("{scheme}://{events}{prefix}/services/collector/ack{query}");
         Ok(Self {
             client: client_for(Url::parse(&url).map_err(SettingsError::new)?, endpoint)?,
-            patience: endpoint.timeout.saturating_mul(3),
+            timeout: endpoint.timeout,
+            patience: Mutex::new(patience_after(Duration::ZERO, endpoint.timeout)),
             idle_channels: Mutex::default(),
         })
     }
@@ -64,6 +68,7 @@ impl Acks {
     ) -> Result<(), Obstacle> {
         let headers = headers_for_polling(receipt, sent);
         let (start, mut pause) = (Instant::now(), FIRST_PAUSE);
+        let patience = *self.patience();
         loop {
             // Giving up means sending the batch twice, so a passing fault is waited out.
             let (why, asked) = match self.is_indexed(id, &headers) {
@@ -75,17 +80,23 @@ impl Acks {
                 Err(obstacle) => return Err(obstacle),
             };
             let wait = pause.max(asked.unwrap_or_default());
-            if start.elapsed().saturating_add(wait) > self.patience {
-                let message = format!("it acknowledged nothing within {:?}{why}", self.patience);
+            if start.elapsed().saturating_add(wait) > patience {
+                *self.patience() = patience_after(patience, self.timeout);
+                let message = format!("it acknowledged nothing within {patience:?}{why}");
                 let obstacle = Obstacle::new(ObstacleKind::Unavailable, message);
                 return Err(obstacle.with_retry_after(asked));
             }
             std::thread::sleep(wait);
             pause = (pause * 2).min(LONGEST_PAUSE);
         }
+        *self.patience() = patience_after(start.elapsed(), self.timeout);
         let mut idle = self.idle_channels.lock().unwrap_or_else(PoisonError::into_inner);
         idle.extend(sent.get(CHANNEL).cloned());
         Ok(())
+    }
+
+    fn patience(&self) -> MutexGuard<'_, Duration> {
+        self.patience.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn is_indexed(&self, id: u64, headers: &HeaderMap) -> Result<bool, Obstacle> {
@@ -107,6 +118,11 @@ impl Acks {
     }
 }
 
+/// With the usual timeout, it grows to the five minutes that Splunk's own connector waits.
+fn patience_after(waited: Duration, timeout: Duration) -> Duration {
+    waited.saturating_mul(2).clamp(timeout.saturating_mul(3), timeout.saturating_mul(30))
+}
+
 /// A load balancer's cookies lead back to the indexer that took the batch.
 fn headers_for_polling(receipt: &Reply, sent: &HeaderMap) -> HeaderMap {
     let mut headers = sent.clone();
@@ -119,4 +135,15 @@ fn headers_for_polling(receipt: &Reply, sent: &HeaderMap) -> HeaderMap {
         let _ = set_secret(&mut headers, "cookie", &cookies.join("; "));
     }
     headers
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wait_is_twice_the_last_from_half_a_minute_to_five() {
+        let after = |waited| patience_after(Duration::from_secs(waited), Duration::from_secs(10));
+        assert_eq!([0, 30, 45, 240].map(|waited| after(waited).as_secs()), [30, 60, 90, 300]);
+    }
 }

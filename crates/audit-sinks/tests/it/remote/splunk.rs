@@ -84,10 +84,21 @@ fn what_is_no_records_fault_holds_them_all() {
         (400, 22, Credentials),
         (403, 4, Credentials),
         (503, 9, Unavailable),
+        (503, 23, Unavailable),
+        (429, 26, Unavailable),
+        (429, 27, Unavailable),
     ] {
         let body = json!({"code": code, "invalid-event-number": 1});
         let server = Server::answering([reply(status, body)]);
         assert_eq!(held(&open(Endpoint::new(&server.url), false)), kind, "{code}");
+    }
+}
+
+#[test]
+fn a_warning_of_a_filling_queue_is_a_success() {
+    for code in [24, 25] {
+        let server = Server::answering([reply(200, json!({"code": code}))]);
+        assert_eq!(offer(&open(Endpoint::new(&server.url), false)), Delivery::taken(4));
     }
 }
 
@@ -119,7 +130,12 @@ fn a_batch_that_is_not_acknowledged_is_held_and_its_channel_given_up() {
     let server =
         Server::new(move |it, _| if it.path.ends_with("ack") { never.clone() } else { receipt(0) });
     let sink = open(Endpoint::new(&server.url).timeout(Duration::from_millis(500)), true);
-    assert_eq!([held(&sink), held(&sink)], [Unavailable; 2]);
+    for patience in ["1.5s", "3s"] {
+        let delivery = offer(&sink);
+        let obstacle = delivery.obstacle().unwrap();
+        assert_eq!((delivery.settled(), obstacle.kind()), (0, Unavailable));
+        assert!(obstacle.to_string().contains(&format!("within {patience}")), "{obstacle}");
+    }
     let requests = server.requests();
     assert_ne!(requests[0].header(CHANNEL), requests.last().unwrap().header(CHANNEL));
 
