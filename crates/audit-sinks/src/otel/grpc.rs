@@ -1,7 +1,7 @@
 //! OTLP over gRPC, on the generated client: the exporter would hide a partial rejection.
 
 use std::error::Error;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use audit_core::SinkError;
 use opentelemetry_proto::tonic::collector::logs::v1::logs_service_client::LogsServiceClient;
@@ -17,6 +17,7 @@ use tonic::codec::CompressionEncoding;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Extensions, Request, Status};
+use tonic_types::StatusExt;
 
 use super::settings::Settings;
 use super::transport::Transport;
@@ -65,7 +66,8 @@ impl Transport for Grpc {
     fn export(&mut self, batch: LogBatch<'_>) -> Result<ExportLogsServiceResponse, String> {
         let resource_logs = group_logs_by_resource_and_scope(&batch, &self.resource);
         let message = ExportLogsServiceRequest { resource_logs };
-        let mut delays = RETRY_DELAYS_MS.into_iter();
+        let (mut delays, start) = (RETRY_DELAYS_MS.into_iter(), Instant::now());
+        let timeout = self.timeout;
         let attempts = async {
             loop {
                 let request =
@@ -74,15 +76,25 @@ impl Transport for Grpc {
                     Ok(reply) => return Ok(reply.into_inner()),
                     Err(status) => status,
                 };
-                let delay = delays.next().filter(|_| may_pass(&status));
-                let delay = delay.ok_or_else(|| describe(&status))?;
-                time::sleep(Duration::from_millis(delay + fastrand::u64(..100))).await;
+                let usual =
+                    delays.next().map(|ms| Duration::from_millis(ms + fastrand::u64(..100)));
+                let left = timeout.saturating_sub(start.elapsed());
+                let pause = usual.and_then(|usual| pause_after(&status, usual, left));
+                time::sleep(pause.ok_or_else(|| describe(&status))?).await;
             }
         };
-        let timeout = self.timeout;
         let outcome = self.runtime.block_on(async { time::timeout(timeout, attempts).await });
         outcome.unwrap_or_else(|_| Err(format!("timeout: no reply within {timeout:?}")))
     }
+}
+
+/// `None` if there is to be no retry. A server that throttles says how long to stay away, and only
+/// then is `ResourceExhausted` retryable.
+fn pause_after(status: &Status, usual: Duration, left: Duration) -> Option<Duration> {
+    let info = status.get_details_retry_info();
+    let is_throttled = status.code() == Code::ResourceExhausted && info.is_some();
+    let asked = info.and_then(|info| info.retry_delay).unwrap_or_default();
+    ((is_throttled || may_pass(status)) && asked <= left).then(|| usual.max(asked))
 }
 
 /// The codes that OTLP calls retryable, and a lost connection, which alone has a source.
@@ -100,5 +112,32 @@ fn describe(status: &Status) -> String {
     match std::iter::successors(status.source(), |&error| error.source()).last() {
         Some(cause) => cause.to_string(),
         None => format!("it answered {:?}", status.code()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tonic_types::ErrorDetails;
+
+    use super::*;
+
+    #[test]
+    fn a_server_that_throttles_is_obeyed() {
+        for (code, asked, expected) in [
+            (Code::Unavailable, None, Some(1)),
+            (Code::Unavailable, Some(5), Some(5)),
+            (Code::Unavailable, Some(11), None),
+            (Code::ResourceExhausted, None, None),
+            (Code::ResourceExhausted, Some(0), Some(1)),
+            (Code::ResourceExhausted, Some(5), Some(5)),
+            (Code::InvalidArgument, Some(5), None),
+        ] {
+            let details = asked.map_or_else(ErrorDetails::new, |seconds| {
+                ErrorDetails::with_retry_info(Some(Duration::from_secs(seconds)))
+            });
+            let status = Status::with_error_details(code, "", details);
+            let pause = pause_after(&status, Duration::from_secs(1), Duration::from_secs(10));
+            assert_eq!(pause, expected.map(Duration::from_secs), "{code:?} {asked:?}");
+        }
     }
 }
