@@ -133,6 +133,10 @@ impl DirectoryAppender {
     fn take_back(&mut self, last: LastSegment, from: Place) -> Result<()> {
         while let Some(part) = self.known_parts.pop_if(|part| *part > from.part) {
             let _ = disk::remove(&self.store.segment(part));
+            if self.store.segment(part).exists() {
+                // To cut before it would leave a gap. The next writer adopts it, as after a crash.
+                return Ok(());
+            }
         }
         match last.end.part == from.part {
             true => last.file.truncate(from.offset),
@@ -271,5 +275,54 @@ impl Stream for DirectoryAppender {
             }
             Ok(())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    /// Streams two lines to each segment until the fourth cannot be made, and gives the lengths
+    /// of the first three. `meanwhile` runs just before the failure.
+    fn fail_midway(meanwhile: impl Fn(&DirectoryStore)) -> [Option<u64>; 3] {
+        let folder = tempfile::tempdir().unwrap();
+        let store = DirectoryStore::new(folder.path()).segment_size(8192);
+        let line = |first_sequence| Lines {
+            first_sequence,
+            bytes: [&[b'x'; 4095][..], b"\n"].concat(),
+            ends: vec![4096],
+        };
+        let mut appender = DirectoryAppender::new(store.clone());
+        appender.adopt(0, 0).unwrap();
+        appender.append(&line(0), &[]).unwrap();
+        let mut sequence = 0;
+        let outcome = appender.append_parts(&mut |lines| {
+            sequence += 1;
+            if sequence == 6 {
+                fs::write(store.segment(6), "").unwrap();
+                meanwhile(&store);
+            }
+            *lines = line(sequence);
+            sequence <= 6
+        });
+        assert!(outcome.is_err() && !appender.is_untouched(1));
+        [0, 2, 4].map(|part| Stamp::of(&store.segment(part)).map(|stamp| stamp.length))
+    }
+
+    #[test]
+    fn a_stream_that_fails_is_taken_out_of_every_segment() {
+        assert_eq!(fail_midway(|_| {}), [Some(4096), None, None]);
+    }
+
+    #[test]
+    fn nothing_is_cut_before_a_segment_that_cannot_be_removed() {
+        let lengths = fail_midway(|store| {
+            // Permissions would not stop root.
+            fs::remove_file(store.segment(4)).unwrap();
+            fs::create_dir(store.segment(4)).unwrap();
+        });
+        assert_eq!(lengths[..2], [Some(8192); 2]);
     }
 }
