@@ -7,6 +7,7 @@ use audit_merkle::UnverifiedCheckpoint;
 use super::engine::{Engine, Look};
 use super::ids::IdMaker;
 use super::queue::Queue;
+use super::shield::Shield;
 use super::{Context, Handle, PRODUCT, Writer};
 use crate::secret::{Creation, Provision};
 use crate::store::Presence;
@@ -100,9 +101,11 @@ impl WriterBuilder {
             observer: observer.as_ref(),
         };
         let (key, appender) = provision.run()?;
+        let shield = Arc::new(Shield(observer));
         let context = Arc::new(Context {
             store,
-            observer,
+            observer: shield.clone(),
+            shield,
             index_key: key.derive("index"),
             ids: IdMaker::new(&key),
             key,

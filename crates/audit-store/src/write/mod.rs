@@ -8,6 +8,7 @@ mod pending;
 mod queue;
 mod sealer;
 mod session;
+mod shield;
 mod tip;
 
 use std::fmt;
@@ -22,7 +23,7 @@ pub use pending::Pending;
 use pending::promise;
 use queue::{Job, Queue};
 
-use crate::{NoticeKind, Observer, Reader, Result, Secret, Store};
+use crate::{Error, ErrorKind, NoticeKind, Observer, Reader, Result, Secret, Store};
 
 /// The `agent_did` of the entries that a writer makes itself.
 const PRODUCT: &str = "agent-audit";
@@ -64,11 +65,23 @@ impl Receipt {
 /// What never changes about a writer.
 struct Context {
     store: Arc<dyn Store>,
+    /// The caller's observer, behind `shield`.
     observer: Arc<dyn Observer>,
+    shield: Arc<shield::Shield>,
     key: SigningKey,
     index_key: MacKey,
     ids: ids::IdMaker,
     index_failure_told: AtomicBool,
+}
+
+impl Context {
+    fn may_wait(&self) -> Result<()> {
+        let message = "a log's own sink or observer cannot wait for that log, which waits for it";
+        match self.shield.is_entered() {
+            true => Err(Error::new(ErrorKind::NotWritable, message)),
+            false => Ok(()),
+        }
+    }
 }
 
 /// The callers' share of the queue. Its threads hold it too, so they cannot be the ones to close it.
@@ -98,7 +111,9 @@ impl Writer {
 
     /// Blocks while more than a few megabytes are queued. Call it before submitting in a loop.
     pub fn wait_for_room(&self) {
-        self.queue().wait_for_room();
+        if !self.queue().context.shield.is_entered() {
+            self.queue().wait_for_room();
+        }
     }
 
     /// Commits all that is queued, and signs a checkpoint over the whole log.
@@ -109,6 +124,7 @@ impl Writer {
     /// Like [`checkpoint`](Self::checkpoint), but fails too if an unsynced event has failed since
     /// the last flush.
     pub fn flush(&self) -> Result<Checkpoint> {
+        self.queue().context.may_wait()?;
         self.queue().after_unreported(self.checkpoint())
     }
 
@@ -135,8 +151,8 @@ impl Writer {
 
     /// A reader of the same log, which holds the secret and so sees every entry at once.
     pub fn reader(&self) -> Reader {
-        let Context { store, observer, key, .. } = &*self.queue().context;
-        Reader::shared(store.clone()).secret(key.clone()).observer(observer.clone())
+        let Context { store, shield, key, .. } = &*self.queue().context;
+        Reader::shared(store.clone()).secret(key.clone()).observer(shield.0.clone())
     }
 
     fn queue(&self) -> &Arc<Queue> {
@@ -148,13 +164,18 @@ impl Writer {
         job: impl FnOnce(pending::Promise<T>) -> Job,
         may_block: bool,
     ) -> Pending<T> {
-        let (promise, pending) = promise();
+        let (mut promise, pending) = promise();
+        if let Err(error) = self.queue().context.may_wait() {
+            promise.settle(Err(error));
+            return pending;
+        }
         pending.in_commit(self.queue().push(job(promise), may_block))
     }
 }
 
 impl Handle {
     fn close(&self) -> Result<()> {
+        self.0.context.may_wait()?;
         let (promise, pending) = promise();
         let was_open = self.0.close(Job::Checkpoint(promise));
         self.0.after_unreported(if was_open { pending.wait().map(drop) } else { Ok(()) })
