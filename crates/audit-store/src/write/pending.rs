@@ -93,8 +93,11 @@ impl<T> Promise<T> {
 impl<T> Drop for Promise<T> {
     fn drop(&mut self) {
         if self.0.is_some() {
-            let message = "the writer panicked, so this may or may not have been recorded";
-            self.settle(Err(Error::new(ErrorKind::Io, message)));
+            self.settle(Err(panicked()));
         }
     }
+}
+
+pub(super) fn panicked() -> Error {
+    Error::new(ErrorKind::Io, "the writer panicked, so this may or may not have been recorded")
 }

@@ -8,12 +8,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
+use std::vec;
 
 use audit_core::Draft;
 use audit_merkle::Checkpoint;
 
 use super::engine::Engine;
-use super::pending::{Bell, Promise};
+use super::pending::{Bell, Promise, panicked};
 use super::sealer::Fate;
 use super::{Context, Outcomes, Receipt};
 use crate::index::merge_runs;
@@ -162,8 +163,12 @@ impl Queue {
             self.room_made.notify_all();
         }
         drop(state);
-        // After a panic the dropped promises tell their callers, and the queue goes on.
-        if catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).is_err() {
+        // After a panic every job that is left fails, and the queue goes on.
+        let mut jobs = jobs.into_iter();
+        if catch_unwind(AssertUnwindSafe(|| self.commit(&mut jobs))).is_err() {
+            for mut job in jobs {
+                drop(catch_unwind(AssertUnwindSafe(|| self.fail(&mut job, &panicked()))));
+            }
             self.schedule_chores();
         }
         bell.ring();
@@ -181,16 +186,16 @@ impl Queue {
         }
     }
 
-    fn commit(&self, mut jobs: Vec<Job>) {
+    fn commit(&self, jobs: &mut vec::IntoIter<Job>) {
         let mut engine = lock(&self.engine);
-        let mut drafts = jobs.iter().flat_map(Job::drafts).peekable();
+        let mut drafts = jobs.as_slice().iter().flat_map(Job::drafts).peekable();
         let fates = if drafts.peek().is_some() { engine.append(drafts) } else { Ok(Vec::new()) };
         // A checkpoint can make the engine add an entry of its own, so this count is taken first.
         let mut added = engine.take_added();
         let is_added = |fate: &&Fate| matches!(fate, Fate::Added);
         let not_ours = added.len() - fates.iter().flatten().filter(is_added).count();
-        let signed =
-            jobs.iter().any(|job| matches!(job, Job::Checkpoint(_))).then(|| engine.checkpoint());
+        let wants_checkpoint = jobs.as_slice().iter().any(|job| matches!(job, Job::Checkpoint(_)));
+        let signed = wants_checkpoint.then(|| engine.checkpoint());
         added.extend(engine.take_added());
         let has_chores = engine.has_chores();
         drop(engine);
@@ -210,8 +215,8 @@ impl Queue {
                 Fate::Refused(error) => Some(Err(error)),
             })
         });
-        for job in &mut jobs {
-            match (job, &mut outcomes) {
+        for mut job in jobs {
+            match (&mut job, &mut outcomes) {
                 (Job::Checkpoint(promise), _) => {
                     signed.iter().for_each(|s| promise.settle(s.clone()))
                 }

@@ -1,7 +1,8 @@
 //! The caller's code runs on a writer's threads, and must not be able to stop them.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Barrier, Mutex, OnceLock};
+use std::task::{Context, Wake, Waker};
 use std::thread;
 
 use audit_core::AuditEntry;
@@ -87,5 +88,37 @@ fn an_observer_that_logs_without_waiting_comes_to_an_end() {
         writer.close().unwrap();
         writer.submit_unsynced(drafts([event(0)]));
         assert_eq!(writer.lost(), 2);
+    });
+}
+
+#[test]
+fn a_panic_in_a_commit_fails_the_next_flush() {
+    struct Broken;
+    impl Wake for Broken {
+        fn wake(self: Arc<Self>) {
+            panic!("the runtime is broken");
+        }
+    }
+    to_the_end(|| {
+        let (log, gate) = (Memory::empty(), Arc::new(Barrier::new(2)));
+        let (held, calls) = (gate.clone(), AtomicUsize::new(0));
+        let writer = meddled(&log, move |_| {
+            if calls.fetch_add(1, Relaxed) == 0 {
+                held.wait();
+                held.wait();
+            }
+        });
+        writer.submit_unsynced(drafts([chosen(0)]));
+        gate.wait();
+        let mut first = Box::pin(writer.submit(drafts([chosen(1)])));
+        let waker = Waker::from(Arc::new(Broken));
+        assert!(first.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+        writer.submit_unsynced(drafts([chosen(0).with("other", true)]));
+        let last = writer.submit(drafts([chosen(2)]));
+        gate.wait();
+        assert_eq!(last.wait().unwrap_err().kind(), ErrorKind::Io);
+        assert_eq!((writer.flush().unwrap_err().kind(), writer.lost()), (ErrorKind::Io, 1));
+        writer.close().unwrap();
+        log.assert_sound(3);
     });
 }
