@@ -61,3 +61,44 @@ fn lock_patiently(file: &File) -> io::Result<()> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+    use std::{fs, thread};
+
+    use super::*;
+
+    #[test]
+    fn a_busy_writer_cannot_take_the_lock_back_from_one_who_waits() {
+        let folder = tempfile::tempdir().unwrap();
+        let (root, store) = (folder.path(), DirectoryStore::new(folder.path()));
+        fs::create_dir(store.entries()).unwrap();
+        let [mut busy, mut other] = [(); 2].map(|()| FolderLock::open(&store).unwrap());
+        busy.acquire(root).unwrap();
+        for _ in 0..20 {
+            let had_its_turn = AtomicBool::new(false);
+            thread::scope(|scope| {
+                other.passed = None;
+                let waiter = scope.spawn(|| {
+                    other.acquire(root).unwrap();
+                    had_its_turn.store(true, SeqCst);
+                    other.release();
+                });
+                let is_free = || File::open(store.entries()).unwrap().try_lock().is_ok();
+                let start = Instant::now();
+                while is_free() && !waiter.is_finished() && start.elapsed().as_secs() < 60 {
+                    thread::sleep(TURN);
+                }
+                busy.passed = Some(Instant::now() - TURN);
+                busy.release();
+                busy.acquire(root).unwrap();
+                let waited = had_its_turn.load(SeqCst);
+                if !waited {
+                    busy.release();
+                }
+                assert!(waited);
+            });
+        }
+    }
+}
