@@ -20,17 +20,21 @@ pub fn run(bench: &Bench) -> Result {
         logs.push((id_in_the_middle(bench, &log, size)?, log));
     }
     fs::write(bench.path("event"), events::line(0))?;
-    for (job, words) in [
-        ("One append", "record LOG event"),
-        ("`prove`", "prove LOG ID"),
-        ("`query --id`", "query LOG --id ID"),
-        ("An agent's last 100", &format!("query LOG --agent {AGENT}")),
+    for (job, words, least_lines) in [
+        ("One append", "record LOG event", 0),
+        ("`prove`", "prove LOG ID", 1),
+        ("`query --id`", "query LOG --id ID", 1),
+        ("An agent's last 100", &format!("query LOG --agent {AGENT}"), 100),
     ] {
         let times = rounds(31, || {
             let mut times = [0.0; SIZES.len()];
             for (time, (id, log)) in times.iter_mut().zip(&logs) {
                 let mut command = bench.product(&words.replace("LOG", log).replace("ID", id))?;
-                *time = 1000.0 * seconds(|| printed(&mut command).map(drop))?;
+                *time = 1000.0
+                    * seconds(|| match printed(&mut command)?.lines().count() >= least_lines {
+                        true => Ok(()),
+                        false => Err(format!("{command:?} found too little").into()),
+                    })?;
             }
             Ok(times)
         })?;

@@ -8,6 +8,8 @@ const ENTRIES: usize = 1_000_000;
 
 pub fn run(bench: &Bench) -> Result {
     bench.record("log", ENTRIES)?;
+    // This also fills the page cache, so that neither side of the first round waits for the disk.
+    bench.require_entries("log", ENTRIES)?;
     let mut openssl = Command::new("openssl");
     openssl.args(["dgst", "-sha256"]).args(bench.segments("log")?);
     let [rate, share] = rounds(9, || {
