@@ -14,7 +14,7 @@ use crate::support::{Fixture, drafts, event, everything};
 /// the same event or another.
 fn random_draft(random: &mut Rng) -> Draft {
     let id = random.u64(..20_000);
-    let padding = if id % 500 == 0 { 300_000 } else { id as usize % 700 };
+    let padding = if id.is_multiple_of(500) { 300_000 } else { id as usize % 700 };
     let event = event(id + u64::from(random.u8(..4) == 0)).with("padding", "é".repeat(padding));
     let draft = drafts([event.entry_id(EntryId::from_bits(id))]).remove(0);
     draft.with_timestamp(Timestamp::from_unix_micros(id as i64))
