@@ -53,6 +53,25 @@ proptest! {
 }
 
 #[test]
+fn a_flipped_byte_is_caught_or_changes_no_value() {
+    let values = |proof| match proof {
+        Proof::Inclusion(proof) => proof.to_json(),
+        Proof::Consistency(proof) => proof.to_json(),
+        other => panic!("{other:?}"),
+    };
+    for (text, genuine) in forms(&chain(3), 1) {
+        let genuine = values(genuine);
+        for (at, mask) in (0..text.len()).flat_map(|at| [(at, 1), (at, 0x20), (at, 0x80)]) {
+            let mut copy = text.clone().into_bytes();
+            copy[at] ^= mask;
+            if let Ok(read) = check(copy) {
+                assert_eq!(values(read), genuine, "byte {at} ^ {mask}");
+            }
+        }
+    }
+}
+
+#[test]
 fn every_form_is_read_back_with_the_right_key_and_no_other() {
     for (size, at) in (1..=9).flat_map(|size| (0..size).map(move |at| (size, at))) {
         for (text, proof) in forms(&chain(size), at) {
