@@ -105,7 +105,10 @@ fn a_clock_that_steps_back_hides_no_entry() {
 fn from_manual(first_words: &str) -> String {
     let mut blocks = include_str!("../docs/operating.md").split("```sh\n");
     let block = blocks.find(|block| block.starts_with(first_words)).expect(first_words);
-    format!("set -e\n{}", block.split("```").next().unwrap().replace("agent-audit ", "$0 "))
+    format!(
+        "set -e\n{}",
+        block.split("```").next().expect("its end").replace("agent-audit ", "$0 ")
+    )
 }
 
 #[test]

@@ -17,7 +17,7 @@ fn with_tail() -> Sandbox {
 /// The last command that `message` names.
 fn named_in(message: &str) -> &str {
     let (_, rest) = message.rsplit_once("`agent-audit ").expect(message);
-    rest.split('`').next().unwrap()
+    rest.split('`').next().expect(message)
 }
 
 fn spoil(sandbox: &Sandbox, change: impl FnOnce(&mut Vec<String>)) {
