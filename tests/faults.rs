@@ -134,3 +134,27 @@ fn a_copy_that_took_the_checkpoint_last_is_told_how_to_copy() {
     sandbox.write("copy/checkpoint", sandbox.read("audit/checkpoint"));
     sandbox.run("verify copy").exits(1).says("copy it again, the checkpoint first");
 }
+
+#[test]
+#[ignore = "needs strace"]
+fn a_log_that_cannot_be_looked_at_is_never_called_gone() {
+    let sandbox = Sandbox::with_log(3);
+    for nth in 1..5 {
+        let fault = format!("-e inject=statx:error=EIO:when={nth} -P $(pwd -P)/audit");
+        let ran =
+            shell(&sandbox, &format!("strace -f -o calls {fault} $0 record audit"), events(0..1));
+        assert!(matches!(ran.code, 0 | 3), "{}", ran.stderr);
+    }
+    assert!(sandbox.read("calls").contains("INJECTED"));
+}
+
+#[test]
+fn a_key_that_cannot_be_used_is_named_with_a_way_on() {
+    let sandbox = Sandbox::with_log(3);
+    sandbox.write("audit.key", "");
+    sandbox.feed("record audit", events(0..1)).exits(2).says("init NEW --after audit");
+
+    fs::remove_file(sandbox.path("audit.key")).unwrap();
+    std::os::unix::fs::symlink("audit.key", sandbox.path("audit.key")).unwrap();
+    sandbox.run("verify audit").exits(0).says("not using the secret: cannot read audit.key");
+}

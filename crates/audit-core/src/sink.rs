@@ -8,7 +8,7 @@ pub type SinkError = Box<dyn std::error::Error + Send + Sync + 'static>;
 /// Receives copies of a log's entries. Only [`write`](Self::write) is required.
 ///
 /// A log calls its sinks one call at a time, in log order, and only with entries that are
-/// already durable. A sink must not write to the log that is calling it.
+/// already durable. A sink must not write to, flush or close the log that is calling it.
 ///
 /// An error or a panic loses nothing from the log and does not affect other sinks. The log
 /// reports and counts it, does not offer those entries again, and goes on calling the sink with

@@ -85,7 +85,7 @@ pub(crate) struct Provision<'a> {
 impl Provision<'_> {
     pub fn run(&self) -> Result<(SigningKey, Box<dyn Appender>)> {
         // The key is put in place last, so a key that is seen first is never a racing creator's.
-        let key = self.secret.load(self.observer)?;
+        let key = self.secret.load(self.observer).map_err(|error| self.unusable_key(error))?;
         let presence = self.store.presence()?;
         let is_absent = presence == Presence::Absent;
         let fresh = match (key, self.secret, self.creation) {
@@ -123,7 +123,7 @@ impl Provision<'_> {
         let staged = disk::with_suffix(path, ".new");
         let found = self.secret.load(self.observer)?;
         let is_new =
-            presence == Presence::Absent || presence == Presence::Unused && staged.exists();
+            presence == Presence::Absent || presence == Presence::Unused && disk::exists(&staged)?;
         match found {
             None if is_new && self.creation == Creation::Never => return Err(self.store.no_log()),
             None if is_new => {}
@@ -155,6 +155,20 @@ impl Provision<'_> {
              file, or if it is lost, go on in a new log with `agent-audit init NEW --after {log}`"
         );
         Err(Error::new(ErrorKind::InvalidInput, message))
+    }
+
+    fn unusable_key(&self, error: Error) -> Error {
+        if error.kind() != ErrorKind::InvalidInput
+            || self.store.presence().ok() != Some(Presence::Used)
+        {
+            return error;
+        }
+        let log = self.store.location();
+        let message = format!(
+            "{error}. Name the right file or restore it, or if the key is lost, go on in a new \
+             log with `agent-audit init NEW --after {log}`"
+        );
+        Error::new(ErrorKind::InvalidInput, message)
     }
 
     fn exists(&self) -> Error {

@@ -84,7 +84,7 @@ impl ListFile {
         if lines.is_empty() {
             return Ok(());
         }
-        if !self.0.exists() {
+        if !disk::exists(&self.0)? {
             return disk::write_new(&self.0, lines);
         }
         let mut file = AppendFile::open(self.0.clone())?;
@@ -101,11 +101,11 @@ impl ListFile {
     }
 
     pub fn clear(&self) -> Result<()> {
-        if self.0.exists() { disk::remove(&self.0) } else { Ok(()) }
+        if disk::exists(&self.0)? { disk::remove(&self.0) } else { Ok(()) }
     }
 
     /// Takes the place of `other` in one step.
     pub fn supersede(self, other: &Self) -> Result<()> {
-        if self.0.exists() { disk::rename(&self.0, &other.0) } else { other.clear() }
+        if disk::exists(&self.0)? { disk::rename(&self.0, &other.0) } else { other.clear() }
     }
 }

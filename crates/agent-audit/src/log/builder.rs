@@ -175,8 +175,12 @@ impl AuditLogBuilder {
             (None, Some(usual)) if self.find_secret => {
                 usual.load(listeners).unwrap_or_else(|error| {
                     // An auditor is not meant to be able to read it.
-                    if error.kind() != ErrorKind::Io {
-                        listeners.tell(NoticeKind::Secret, format_args!("not using {error}"));
+                    let cause = error.cause().map(std::io::Error::kind);
+                    if cause != Some(std::io::ErrorKind::PermissionDenied) {
+                        listeners.tell(
+                            NoticeKind::Secret,
+                            format_args!("not using the secret: {error}"),
+                        );
                     }
                     None
                 })

@@ -133,7 +133,7 @@ impl DirectoryAppender {
     fn take_back(&mut self, last: LastSegment, from: Place) -> Result<()> {
         while let Some(part) = self.known_parts.pop_if(|part| *part > from.part) {
             let _ = disk::remove(&self.store.segment(part));
-            if self.store.segment(part).exists() {
+            if disk::exists(&self.store.segment(part))? {
                 // To cut before it would leave a gap. The next writer adopts it, as after a crash.
                 return Ok(());
             }
@@ -163,7 +163,7 @@ impl Appender for DirectoryAppender {
         loop {
             let mut lock = match self.lock.take().filter(FolderLock::has_turnstile) {
                 Some(lock) => lock,
-                None if !root.exists() => {
+                None if !disk::exists(root)? => {
                     let problem = crate::trust::vanished(&self.store);
                     return Err(refusal(&self.store.location(), problem));
                 }
@@ -194,9 +194,10 @@ impl Appender for DirectoryAppender {
         let is_ours = |now: Stamp| now == last.stamp && now.length == last.end.offset;
         Stamp::of(last.file.path()).is_some_and(is_ours)
             && self.checkpoint.has_same_stamp()
-            && self
-                .folder
-                .is_unchanged(|| last.end.part == size || !self.store.segment(size).exists())
+            && self.folder.is_unchanged(|| {
+                last.end.part == size
+                    || matches!(disk::exists(&self.store.segment(size)), Ok(false))
+            })
     }
 
     fn adopt(&mut self, durable: u64, size: u64) -> Result<()> {

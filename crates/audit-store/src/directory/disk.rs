@@ -302,6 +302,14 @@ pub(crate) fn is_open_to_others(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| file.mode() & 0o077 != 0)
 }
 
+/// Unlike [`Path::exists`], it does not take a failure to look for an answer.
+pub(crate) fn exists(path: &Path) -> Result<bool> {
+    match path.metadata() {
+        Err(error) if !is_absent(&error) => Err(Error::io("read", path, error)),
+        found => Ok(found.is_ok()),
+    }
+}
+
 pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }

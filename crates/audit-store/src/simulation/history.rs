@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
+use std::path::Path;
 
 use fastrand::Rng;
 
@@ -13,7 +14,7 @@ use super::workload::{Home, Workload};
 
 const PROCESSES: usize = 4;
 /// How many steps it may take for a missing sync to matter.
-const AFTERMATH: usize = 12;
+const AFTERMATH: usize = 24;
 /// At each cut: nothing kept, everything kept, and then subsets.
 const SHARES: [f64; 8] = [0.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.2, 0.8];
 /// A disk of more bytes is slow to check, and gets fewer subsets.
@@ -56,6 +57,24 @@ impl History {
             chain.push(next);
         }
         chain
+    }
+
+    /// The repair of a long tail that begins with a gap, which few seeds lead to.
+    pub fn of_a_repair() -> Self {
+        let workload = Workload::new(&mut Rng::with_seed(0), 0);
+        let made = Self::of(&workload, workload.run(&Image::default(), true).steps, String::new());
+        let (disk, promised) = made.replay();
+        let mut start = disk.shown();
+        let is_segment = |path: &Path| path.extension().is_some_and(|end| end == "jsonl");
+        let (_, last) = start.0.iter_mut().rfind(|(path, _)| is_segment(path)).unwrap();
+        last.as_mut().unwrap().extend(format!("\0\0{}", "the rest\n".repeat(200)).bytes());
+        let steps = workload.run(&start, true).steps;
+        Self { name: "a repair".to_owned(), start, promised, steps, ..made }
+    }
+
+    pub fn has_removed_a_run(&self) -> bool {
+        let is_of_index = |path: &Path| path.parent().is_some_and(|it| it.ends_with("index"));
+        self.steps.iter().any(|step| matches!(step, Step::Remove(path) if is_of_index(path)))
     }
 
     fn stopped(&self, random: &mut Rng) -> Self {

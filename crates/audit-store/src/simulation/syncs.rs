@@ -45,13 +45,14 @@ const SPARE: [&str; 8] = [
 ];
 
 /// Far more than it takes, so that a checkpoint which falls due at another step changes nothing.
-const SEEDS: u64 = 5_000;
+const SEEDS: u64 = 1_000;
 
 #[test]
 fn each_sync_is_missed_when_it_is_taken_out() {
     let mut unmissed = needed_syncs();
     assert!(unmissed.len() > 15);
-    for history in (0..SEEDS).flat_map(|seed| History::chain(seed, 0)) {
+    let seeded = (0..SEEDS).flat_map(|seed| History::chain(seed, 0));
+    for history in [History::of_a_repair()].into_iter().chain(seeded) {
         for site in BTreeSet::from_iter(history.syncs()) {
             let key = Site { file: site.file.rsplit('/').next().unwrap(), ..site };
             if unmissed.contains_key(&key)

@@ -204,8 +204,12 @@ fn checked(
     let (store, key) = (context.store.as_ref(), context.key.verifier_key());
     let heading = Heading::read(store, true)?;
     let checkpoint = verify(&heading).map_err(|problem| store.refuse(problem))?;
-    let remedy =
-        || format!("Keep any such file as evidence, and put this line in its place: {key}");
+    let remedy = || {
+        format!(
+            "Keep any such file as evidence, and put this line in the verifier.key of {}: {key}",
+            store.location()
+        )
+    };
     heading.lists(key).map_err(|problem| Error::damaged(problem, remedy()))?;
     Ok(checkpoint)
 }
