@@ -109,6 +109,11 @@ impl WriterBuilder {
             index_key: key.derive("index"),
             ids: IdMaker::new(&key),
             key,
+            key_file: if let Secret::File(path) = &secret {
+                std::path::absolute(path).ok()
+            } else {
+                None
+            },
             index_failure_told: false.into(),
         });
         let mut engine = Engine::new(context.clone(), appender);

@@ -10,6 +10,8 @@ use super::Context;
 use super::sealer::Fate;
 use super::session::Session;
 use super::tip::{Stale, Tip};
+use crate::directory::disk;
+use crate::error::shown;
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::notice::entries;
 use crate::store::{Appender, Lines, Locked};
@@ -29,6 +31,7 @@ pub(super) struct Engine {
     unmerged: Option<Index>,
     unannounced: Vec<AuditEntry>,
     lines: Lines,
+    has_missed_key: bool,
 }
 
 /// What this writer has seen the log hold, which it must therefore always hold.
@@ -63,6 +66,7 @@ impl Engine {
             unmerged,
             unannounced,
             lines,
+            has_missed_key: false,
         }
     }
 
@@ -81,6 +85,7 @@ impl Engine {
     }
 
     pub fn checkpoint(&mut self) -> Result<Checkpoint> {
+        self.look_for_key();
         let (checkpoint, indexed) = self.run(Look::Reread, |session| {
             session.checkpoint()?;
             Ok((session.tip.checkpoint.clone(), session.tip.update_index(session.context)))
@@ -105,6 +110,21 @@ impl Engine {
     /// The entries added since the last call, in order.
     pub fn take_added(&mut self) -> Vec<AuditEntry> {
         std::mem::take(&mut self.unannounced)
+    }
+
+    /// This writer can go on without the file, and no later one can.
+    fn look_for_key(&mut self) {
+        let Some(path) = &self.context.key_file else { return };
+        let is_gone = matches!(disk::exists(path), Ok(false));
+        if is_gone && !self.has_missed_key {
+            let message = format!(
+                "the secret key {} has been removed; put it back, or the log cannot be opened for \
+                 writing again",
+                shown(path)
+            );
+            self.context.observer.tell(NoticeKind::Secret, message);
+        }
+        self.has_missed_key = is_gone;
     }
 
     fn run<T>(

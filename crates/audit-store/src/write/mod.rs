@@ -12,6 +12,7 @@ mod shield;
 mod tip;
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -69,6 +70,7 @@ struct Context {
     observer: Arc<dyn Observer>,
     shield: Arc<shield::Shield>,
     key: SigningKey,
+    key_file: Option<PathBuf>,
     index_key: MacKey,
     ids: ids::IdMaker,
     index_failure_told: AtomicBool,

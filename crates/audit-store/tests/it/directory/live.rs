@@ -108,3 +108,16 @@ fn an_older_checkpoint_is_reported_and_replaced() {
     assert_eq!(heard.kinds(), [NoticeKind::Background]);
     log.assert_sound(4);
 }
+
+#[test]
+fn a_key_that_is_removed_under_a_writer_gets_one_notice() {
+    let (log, heard) = (Folder::of(2), Heard::new());
+    let writer = log.builder().observer(heard.clone()).open().unwrap();
+    let Secret::File(key) = log.secret() else { unreachable!() };
+    fs::remove_file(key).unwrap();
+    append(&writer, [event(2)]);
+    writer.flush().unwrap();
+    writer.close().unwrap();
+    assert_eq!(heard.kinds(), [NoticeKind::Secret]);
+    log.assert_sound(3);
+}
