@@ -71,11 +71,14 @@ fn serve(
         let length = head.to_lowercase().split("content-length: ").nth(1)?.lines().next()?.parse();
         let mut body = vec![0; length.ok()?];
         reader.read_exact(&mut body).ok()?;
+        let is_for_splunk = head.contains("/services/collector");
         let request = Request { head, body };
         let status = answer.lock().ok()?(&request);
         sender.send((request, status)).ok()?;
         if let Some(status) = status {
-            let reply = format!("HTTP/1.1 {status} Scripted\r\ncontent-length: 0\r\n\r\n");
+            let text = if is_for_splunk { r#"{"text":"Success","code":0}"# } else { "" };
+            let head = format!("HTTP/1.1 {status} Scripted\r\ncontent-length: {}", text.len());
+            let reply = format!("{head}\r\n\r\n{text}");
             (&stream).write_all(reply.as_bytes()).ok()?;
         }
     }
