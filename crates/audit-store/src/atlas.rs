@@ -8,8 +8,8 @@ use audit_merkle::tree::{Frontier, Node, hash_children};
 use foldhash::HashMap;
 
 use crate::Result;
+use crate::block::Block;
 use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index};
-use crate::scan::parse;
 use crate::store::{Extent, Place};
 
 #[derive(Default)]
@@ -20,16 +20,11 @@ pub(crate) struct Atlas {
     pub last_hash: Option<Hash>,
     /// Just past the last entry.
     pub end: Place,
+    last_start: Place,
     /// The blocks from `first_noted` on, and the nodes at or above them.
     noted: Vec<BlockInfo>,
     first_noted: u64,
     nodes: HashMap<Node, Hash>,
-}
-
-/// The entries of one block, tied to the root.
-pub(crate) struct Block {
-    pub entries: Vec<AuditEntry>,
-    pub end: Place,
 }
 
 /// An atlas's tree with more leaves. It is worked out apart, as their write may yet fail.
@@ -65,7 +60,7 @@ impl Atlas {
     pub fn push(&mut self, leaf: Hash, time: Timestamp, start: Place, end: Place) {
         self.note(self.size(), time, start);
         push_leaf(&mut self.tree, leaf, &mut self.nodes);
-        (self.last_hash, self.end) = (Some(leaf), end);
+        (self.last_hash, self.last_start, self.end) = (Some(leaf), start, end);
     }
 
     pub fn growth(&self, entries: &[AuditEntry]) -> Growth {
@@ -79,6 +74,7 @@ impl Atlas {
         let Some((last, end)) = entries.last().zip(places.last()) else { return };
         for (entry, start) in entries.iter().zip(places) {
             self.note(entry.sequence(), entry.timestamp(), *start);
+            self.last_start = *start;
         }
         self.nodes.extend(growth.nodes);
         (self.tree, self.last_hash, self.end) = (growth.tree, Some(last.entry_hash()), *end);
@@ -116,35 +112,35 @@ impl Atlas {
         self.nodes.get(&node).copied().or_else(|| self.index.node(node).ok())
     }
 
-    /// Reads a block. `None` means that the lines, the index or both are not what was signed.
-    pub fn block(&self, extent: &mut dyn Extent, number: u64) -> Result<Option<Block>> {
+    /// Reads a block and ties it to the root. `None` means that the lines, the index or both are
+    /// not what was signed.
+    pub fn block(
+        &self,
+        extent: &mut dyn Extent,
+        number: u64,
+        is_wanted: impl Fn(&AuditEntry) -> bool,
+    ) -> Result<Option<Block>> {
         let first = number * BLOCK_ENTRIES;
-        let count = (self.size() - first).min(BLOCK_ENTRIES) as usize;
+        let sequences = first..self.size().min(first + BLOCK_ENTRIES);
         let Some(BlockInfo { start, .. }) = self.info(number) else { return Ok(None) };
         let next = self.info(number + 1).map_or(self.end, |next| next.start);
-        let mut block = Block { entries: Vec::with_capacity(count), end: start };
-        let (mut from, mut buffer) = (start, Vec::new());
-        while block.entries.len() < count {
-            let known = next.offset.checked_sub(from.offset).filter(|_| next.part == from.part);
-            let want = known.unwrap_or(32 << 10).clamp(1, 1 << 20) as usize;
-            let Some(chunk) = extent.read(from, want, &mut buffer)? else { return Ok(None) };
-            let lines = parse(chunk, &buffer, |entry| entry).lines;
-            for line in lines.into_iter().take(count - block.entries.len()) {
-                match line.content {
-                    Ok(parsed) if parsed.sequence == first + block.entries.len() as u64 => {
-                        block.entries.push(parsed.digest);
-                    }
-                    _ => return Ok(None),
-                }
-                block.end = line.end;
-            }
-            from = chunk.next;
-        }
-        let leaves: Frontier = block.entries.iter().map(AuditEntry::entry_hash).collect();
+        let Some(block) = Block::read(extent, sequences, (start, next), is_wanted)? else {
+            return Ok(None);
+        };
+        let leaves: Frontier = block.leaves.iter().copied().collect();
         let in_tree = |(node, hash): (Node, Hash)| {
             self.climbs(Node { index: node.index + (first >> node.level), ..node }, hash)
         };
         Ok(leaves.peaks().all(in_tree).then_some(block))
+    }
+
+    /// Whether the last entry is still where it was, and as it was.
+    pub fn has_last_entry(&self, extent: &mut dyn Extent) -> Result<bool> {
+        let last = self.size().saturating_sub(1)..self.size();
+        let read = Block::read(extent, last, (self.last_start, self.end), |_| false)?;
+        Ok(read.is_some_and(|read| {
+            read.end == self.end && read.leaves.last() == self.last_hash.as_ref()
+        }))
     }
 
     /// Whether `hash`, standing at `node`, leads to the peak of the tree above it.

@@ -20,6 +20,7 @@
 //! ```
 
 mod atlas;
+mod block;
 mod directory;
 mod error;
 mod follow;

@@ -63,12 +63,12 @@ impl Snapshot {
         }
         let number = (node.index << node.level) / BLOCK_ENTRIES;
         if !self.block_trees.contains_key(&number) {
-            let block = self.survey.atlas.block(self.extent.as_mut(), number)?.ok_or(None)?;
+            let block =
+                self.survey.atlas.block(self.extent.as_mut(), number, |_| false)?.ok_or(None)?;
             if self.block_trees.len() > 64 {
                 self.block_trees.clear();
             }
-            self.block_trees
-                .insert(number, block.entries.iter().map(AuditEntry::entry_hash).collect());
+            self.block_trees.insert(number, block.leaves.into_iter().collect());
         }
         let index = node.index % (BLOCK_ENTRIES >> node.level);
         self.block_trees[&number].node(Node { index, ..node }).ok_or(None)

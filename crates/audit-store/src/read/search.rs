@@ -6,6 +6,7 @@ use std::ops::Range;
 use audit_core::{AuditEntry, EntryId};
 
 use super::Snapshot;
+use crate::block::Slot;
 use crate::index::{BLOCK_ENTRIES, Key};
 use crate::{Matches, Query, Result};
 
@@ -72,24 +73,36 @@ pub struct Entries<'a> {
 #[derive(Debug, Default)]
 struct End {
     stretch: Stretch,
-    ready: VecDeque<AuditEntry>,
+    ready: VecDeque<Slot>,
 }
 
 impl Entries<'_> {
     /// The snapshot, for proving entries while going through them.
+    #[doc(hidden)]
     pub fn snapshot(&mut self) -> &mut Snapshot {
         self.snapshot
     }
 
     fn advance(&mut self, forwards: bool) -> Option<Result<AuditEntry>> {
+        let entry = self.next_slot(forwards)?.and_then(|slot| match slot.held {
+            Some(entry) => Ok(entry),
+            None => self.snapshot.surely(|snapshot| slot.read_again(snapshot.extent.as_mut())),
+        });
+        if entry.is_err() {
+            (self.unread, self.front, self.back) = Default::default();
+        }
+        Some(entry)
+    }
+
+    fn next_slot(&mut self, forwards: bool) -> Option<Result<Slot>> {
         let take = if forwards { VecDeque::pop_front } else { VecDeque::pop_back };
         loop {
             let (near, far) = match forwards {
                 true => (&mut self.front, &mut self.back),
                 false => (&mut self.back, &mut self.front),
             };
-            if let Some(entry) = take(&mut near.ready) {
-                return Some(Ok(entry));
+            if let Some(slot) = take(&mut near.ready) {
+                return Some(Ok(slot));
             }
             if self.unread.is_empty() {
                 return take(&mut far.ready).map(Ok);
@@ -103,7 +116,6 @@ impl Entries<'_> {
                 Ok(stepped)
             };
             if let Err(error) = self.snapshot.surely(step) {
-                (self.unread, self.front, self.back) = Default::default();
                 return Some(Err(error));
             }
         }
@@ -135,10 +147,10 @@ impl End {
                 let atlas = &snapshot.survey.atlas;
                 let Some(info) = atlas.info(number) else { return Ok(None) };
                 if query.overlaps(info.earliest, info.latest) {
-                    let read = atlas.block(snapshot.extent.as_mut(), number)?;
-                    let Some(mut block) = read else { return Ok(None) };
-                    block.entries.retain(|entry| query.matches(entry));
-                    self.ready = block.entries.into();
+                    let matches = |entry: &AuditEntry| query.matches(entry);
+                    let read = atlas.block(snapshot.extent.as_mut(), number, matches)?;
+                    let Some(block) = read else { return Ok(None) };
+                    self.ready = block.slots.into();
                 }
                 number..number + 1
             }

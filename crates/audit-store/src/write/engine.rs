@@ -202,8 +202,7 @@ impl Seen {
         let Some(block) = tip.read_block(context, last / BLOCK_ENTRIES)? else {
             return Ok(Err(Stale));
         };
-        if block.get((last % BLOCK_ENTRIES) as usize).map(AuditEntry::entry_hash) != self.last_hash
-        {
+        if block.get((last % BLOCK_ENTRIES) as usize).copied() != self.last_hash {
             let message = format!("entry {last} is not the one that this writer saw there");
             return refuse(ProblemKind::Rewritten, last, message);
         }

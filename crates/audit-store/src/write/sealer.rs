@@ -18,8 +18,8 @@ pub(super) enum Fate {
 pub(super) struct Sealer<'a, 'd, D> {
     context: &'a Context,
     drafts: D,
-    /// The entries of the log that have an id which one of the drafts chose.
-    known: HashMap<EntryId, AuditEntry>,
+    /// By position, the fates of the drafts that chose an id which the log has.
+    known: HashMap<usize, Fate>,
     /// The position of each sealed entry that chose its id.
     chosen: HashMap<EntryId, usize>,
     /// Drafts that chose the id of a sealed entry: the place of their fate, and of that entry.
@@ -36,7 +36,7 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
         context: &'a Context,
         atlas: &Atlas,
         drafts: D,
-        known: HashMap<EntryId, AuditEntry>,
+        known: HashMap<usize, Fate>,
     ) -> Self {
         let (chosen, echoes, fates, sealed) = Default::default();
         let (first_sequence, previous, now) = (atlas.size(), atlas.last_hash, Timestamp::now());
@@ -61,8 +61,8 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
             && let Some(draft) = self.drafts.next()
         {
             let id = draft.event().get_entry_id();
-            if let Some(earlier) = id.and_then(|id| self.known.get(&id)) {
-                self.fates.push(retry_or_conflict(draft, earlier));
+            if let Some(fate) = id.and_then(|_| self.known.remove(&self.fates.len())) {
+                self.fates.push(fate);
                 continue;
             }
             if let Some(&position) = id.and_then(|id| self.chosen.get(&id)) {
@@ -89,15 +89,15 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
     /// The fate of each draft, given all that was sealed.
     pub fn fates(mut self, entries: &[AuditEntry]) -> Vec<Fate> {
         for (fate, position, draft) in self.echoes {
-            self.fates[fate] = retry_or_conflict(draft, &entries[position]);
+            self.fates[fate] = retry_or_conflict(draft, entries[position].clone());
         }
         self.fates
     }
 }
 
-fn retry_or_conflict(draft: &Draft, earlier: &AuditEntry) -> Fate {
-    if draft.is_retry_of(earlier) {
-        return Fate::Repeated(Box::new(earlier.clone()));
+pub(super) fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Fate {
+    if draft.is_retry_of(&earlier) {
+        return Fate::Repeated(Box::new(earlier));
     }
     let (id, sequence) = (earlier.entry_id(), earlier.sequence());
     let message = format!("entry_id: {id} is taken by a different event, at sequence {sequence}");

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::Context;
 use super::output::{self, LEAST_TO_STREAM, Written};
-use super::sealer::{Fate, Sealer};
+use super::sealer::{Fate, Sealer, retry_or_conflict};
 use super::tip::{Stale, Tip};
 use crate::follow::Tail;
 use crate::index::EntryKeys;
@@ -34,10 +34,11 @@ impl Session<'_> {
         // All looking up comes first, so that it never meets lines that are half written.
         let (mut known, mut count) = (HashMap::default(), 0);
         for draft in drafts.clone() {
-            count += 1;
             if let Some(id) = draft.event().get_entry_id() {
-                known.extend(self.find(id)?.map(|earlier| (id, earlier)));
+                // Settled at once, so that small drafts cannot make it hold many large entries.
+                known.extend(self.find(id)?.map(|found| (count, retry_or_conflict(draft, found))));
             }
+            count += 1;
         }
         let (key, count) = (&self.context.key, count - known.len());
         let mut sealer = Sealer::new(self.context, &self.tip.atlas, drafts, known);

@@ -2,11 +2,12 @@
 
 use std::io;
 
-use audit_core::{AuditEntry, EntryId};
+use audit_core::{AuditEntry, EntryId, Hash};
 use audit_merkle::Checkpoint;
 
 use super::Context;
-use crate::atlas::{Atlas, Block};
+use crate::atlas::Atlas;
+use crate::block::Block;
 use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{self, BLOCK_ENTRIES, EntryKeys, Index, Key, Postings, Span};
 use crate::store::Extent;
@@ -24,6 +25,8 @@ pub(super) struct Tip {
     pub checkpoint: Checkpoint,
     /// Retries tend to come in the order of the first attempt.
     recent: Option<Block>,
+    /// A last block that proved too large to read again at every checkpoint.
+    large_block: Option<u64>,
 }
 
 /// The index, or a block that it points to, is not what was signed.
@@ -47,8 +50,13 @@ impl Tip {
         let Some(atlas) = Atlas::resume(index.clone(), blocks) else {
             return Self::rebuild(context);
         };
-        let mut tip =
-            Self { atlas, postings: Postings::starting_at(blocks), checkpoint, recent: None };
+        let mut tip = Self {
+            atlas,
+            postings: Postings::starting_at(blocks),
+            checkpoint,
+            recent: None,
+            large_block: None,
+        };
         let fits = |tip: &Self| {
             let last = index.runs().last();
             last.is_none_or(|run| tip.atlas.node(run.span().root()) == Some(run.root()))
@@ -77,7 +85,7 @@ impl Tip {
         let shelf = context.store.shelf();
         index::remove_runs_except(shelf, &Span::list(shelf), &Index::default());
         let (atlas, postings) = Default::default();
-        let mut tip = Self { atlas, postings, checkpoint, recent: None };
+        let mut tip = Self { atlas, postings, checkpoint, recent: None, large_block: None };
         let tail = tip.read_on(context, extent.as_mut())?;
         Ok((tip, tail))
     }
@@ -93,8 +101,13 @@ impl Tip {
             self.checkpoint = checkpoint;
         }
         let mut extent = context.store.extent().ok()?;
-        if let Some(last) = self.atlas.blocks().checked_sub(1) {
-            self.atlas.block(extent.as_mut(), last).ok()?.filter(|b| b.end == self.atlas.end)?;
+        let last = self.atlas.blocks().checked_sub(1);
+        if let Some(last) = last.filter(|last| self.large_block != Some(*last)) {
+            let block = self.atlas.block(extent.as_mut(), last, |_| false).ok()?;
+            let block = block.filter(|block| block.end == self.atlas.end)?;
+            self.large_block = block.is_large().then_some(last);
+        } else if last.is_some() {
+            self.atlas.has_last_entry(extent.as_mut()).ok()?.then_some(())?;
         }
         matches!(self.read_on(context, extent.as_mut()), Ok(Tail::Clean)).then_some(self)
     }
@@ -129,9 +142,8 @@ impl Tip {
         context: &Context,
         id: EntryId,
     ) -> Result<Result<Option<AuditEntry>, Stale>> {
-        let among = |entries: &[AuditEntry]| entries.iter().find(|e| e.entry_id() == id).cloned();
-        if let Some(entry) = self.recent.as_ref().and_then(|block| among(&block.entries)) {
-            return Ok(Ok(Some(entry)));
+        if let Some(found) = self.among_recent(context, id)? {
+            return Ok(found.map(Some));
         }
         let unindexed = self.postings.sequence_of(id);
         let mut blocks = Vec::from_iter(unindexed.map(|sequence| sequence / BLOCK_ENTRIES));
@@ -141,17 +153,34 @@ impl Tip {
             blocks.extend(more);
         }
         for number in blocks {
-            let Some(entries) = self.read_block(context, number)? else { return Ok(Err(Stale)) };
-            if let Some(entry) = among(entries) {
-                return Ok(Ok(Some(entry)));
+            if self.read_block(context, number)?.is_none() {
+                return Ok(Err(Stale));
+            }
+            if let Some(found) = self.among_recent(context, id)? {
+                return Ok(found.map(Some));
             }
         }
         Ok(Ok(None))
     }
 
-    pub fn read_block(&mut self, context: &Context, number: u64) -> Result<Option<&[AuditEntry]>> {
-        self.recent = self.atlas.block(context.store.extent()?.as_mut(), number)?;
-        Ok(self.recent.as_ref().map(|block| block.entries.as_slice()))
+    fn among_recent(
+        &self,
+        context: &Context,
+        id: EntryId,
+    ) -> Result<Option<Result<AuditEntry, Stale>>> {
+        let mut slots = self.recent.iter().flat_map(|block| &block.slots);
+        let Some(slot) = slots.find(|slot| slot.id == id) else { return Ok(None) };
+        Ok(Some(match &slot.held {
+            Some(entry) => Ok(entry.clone()),
+            None => slot.read_again(context.store.extent()?.as_mut())?.ok_or(Stale),
+        }))
+    }
+
+    /// The hash of each entry of a block.
+    pub fn read_block(&mut self, context: &Context, number: u64) -> Result<Option<&[Hash]>> {
+        self.recent = None;
+        self.recent = self.atlas.block(context.store.extent()?.as_mut(), number, |_| true)?;
+        Ok(self.recent.as_ref().map(|block| block.leaves.as_slice()))
     }
 }
 

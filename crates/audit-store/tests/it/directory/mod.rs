@@ -5,6 +5,7 @@ mod copies;
 mod creation;
 mod damage;
 mod index;
+mod large;
 mod live;
 mod segments;
 mod tails;

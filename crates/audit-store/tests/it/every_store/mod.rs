@@ -6,6 +6,7 @@ mod concurrency;
 mod proofs;
 mod queries;
 mod retries;
+pub mod sizes;
 
 macro_rules! suite {
     ($(#[$attribute:meta])* $store:ident, $fixture:ty) => {
@@ -29,6 +30,7 @@ macro_rules! suite {
                 retries::retries_from_another_environment,
                 queries::queries_agree_with_a_plain_filter,
                 queries::a_snapshot_does_not_move,
+                sizes::large_entries_are_found_retried_and_proved,
                 proofs::proofs_hold_at_many_sizes,
                 proofs::proofs_stop_at_the_checkpoint,
                 proofs::proofs_are_refused_for_another_history,
