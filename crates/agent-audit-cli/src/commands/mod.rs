@@ -1,12 +1,14 @@
 //! One module for each command. The doc comments on their arguments are the help text.
 
 mod checkpoint;
+mod completions;
 mod explain;
 mod export;
 mod forward;
 mod hook;
 mod import;
 mod init;
+mod man;
 mod prove;
 mod proxy;
 mod query;
@@ -41,6 +43,8 @@ pub enum Command {
     Forward(Box<forward::Forward>),
     Serve(serve::Serve),
     Token(token::Token),
+    Completions(completions::Completions),
+    Man(man::Man),
 }
 
 impl Command {
@@ -63,6 +67,8 @@ impl Command {
             Self::Forward(command) => command.run(),
             Self::Serve(command) => command.run(),
             Self::Token(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
         }
     }
 }
