@@ -2,11 +2,11 @@
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::time::Duration;
 use std::{process, thread};
 
-use signal_hook::consts::SIGXFSZ;
+use crate::signals;
 
 /// The one code for every failure, if this is a hook. It comes from the bare arguments, since they
 /// may not parse.
@@ -27,7 +27,7 @@ pub fn guard(code: u8) {
         print(panic);
         process::exit(code.into());
     }));
-    let _fails_only_for_a_forbidden_signal = signal_hook::flag::register(SIGXFSZ, Arc::default());
+    signals::survive_file_size_limit();
 }
 
 /// Gives `code` back once the agent has written its event, or after a second. Codex passes over the

@@ -1,7 +1,9 @@
+//! All that the binary needs of Unix.
+
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::flag;
 
 use crate::failure::{Result, Status};
@@ -15,4 +17,9 @@ pub fn stop_flag() -> Result<Arc<AtomicBool>> {
         registered.map_err(|e| Status::Io.because(format_args!("cannot handle signals: {e}")))?;
     }
     Ok(stop)
+}
+
+/// Turns the signal of `ulimit -f` into a write error.
+pub fn survive_file_size_limit() {
+    let _fails_only_for_a_forbidden_signal = flag::register(SIGXFSZ, Arc::default());
 }

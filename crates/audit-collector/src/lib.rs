@@ -32,6 +32,7 @@ mod routes;
 mod service;
 mod shared;
 mod tokens;
+mod unix;
 
 pub use builder::CollectorBuilder;
 pub use net::Collector;

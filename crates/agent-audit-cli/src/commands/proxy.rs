@@ -1,6 +1,5 @@
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::process::Command;
 
 use agent_audit::Recorder;
@@ -83,8 +82,7 @@ impl Proxy {
                 terminal::error(format_args!("agent-audit cannot record yet: {failure}"));
                 // The log's secret is out of reach, so this run's marks get a key of their own.
                 let mut secret = [0; 32];
-                let read = File::open("/dev/urandom").and_then(|mut it| it.read_exact(&mut secret));
-                read.map_err(|_| failure)?;
+                getrandom::fill(&mut secret).map_err(|_| failure)?;
                 let rules = self.recorder.redaction.rules()?;
                 Ok((None, rules.map_or(Redactor::off(), |rules| Redactor::new(secret, rules))))
             }

@@ -3,14 +3,13 @@
 //! [`Proxy`] runs a stdio server. [`Tracker`] is its reading of the messages, with no I/O.
 
 mod call;
-mod family;
 mod journal;
 mod message;
 mod pending;
 mod proxy;
 mod scan;
-mod stdio;
 mod tracker;
+mod unix;
 
 pub use proxy::{Ended, Proxy};
 pub use tracker::{ClientLine, Tracker};

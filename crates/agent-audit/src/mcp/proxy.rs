@@ -2,24 +2,19 @@
 
 use std::fmt;
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::process::ExitStatusExt;
 use std::process::{ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use rustix::process::{Resource, Rlimit, Signal, setrlimit};
-use signal_hook::iterator::Signals;
-
-use super::family::{self, Family};
 use super::journal::Journal;
-use super::stdio::{self, Stream};
 use super::tracker::Tracker;
+use super::unix::family::{self, Family};
+use super::unix::signals::{self, Signals};
+use super::unix::stdio::{self, Stream};
 use crate::{Error, Recorder, Timestamp, lock};
 
-const ENDING: [Signal; 4] = [Signal::HUP, Signal::INT, Signal::QUIT, Signal::TERM];
-const OTHER: [Signal; 3] = [Signal::USR1, Signal::USR2, Signal::ALARM];
 const BUFFER_BYTES: usize = 64 << 10;
 
 /// Stands between an MCP client, on this process's standard input and output, and a server.
@@ -74,12 +69,7 @@ impl Proxy {
 
     /// Starts `server` and relays until it ends. Fails only if it cannot be started.
     pub fn run(mut self, mut server: Command) -> io::Result<Ended> {
-        let passed = ENDING.into_iter().chain(OTHER).filter(|signal| !family::is_ignored(*signal));
-        let mut signals = Signals::new(passed.chain([Signal::CHILD]).map(Signal::as_raw))?;
-        if !family::is_ignored(Signal::XFSZ) {
-            // Under `ulimit -f`, a write to the log then fails instead of killing us.
-            signal_hook::flag::register(Signal::XFSZ.as_raw(), Arc::default())?;
-        }
+        let mut signals = Signals::take()?;
         let (input, output) = stdio::take()?;
         let (mut family, child) =
             Family::start(server.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
@@ -96,22 +86,18 @@ impl Proxy {
         let proxy = shared.clone();
         spawn(move || relay_requests(&proxy, input, to_server))?;
 
-        let is_ending = |raw| ENDING.iter().any(|signal| signal.as_raw() == raw);
         let mut was_told_to_end = false;
         let status = loop {
             if let Some(status) = family.reap() {
                 break status;
             }
-            for raw in signals.wait().filter(|raw| *raw != Signal::CHILD.as_raw()) {
-                was_told_to_end |= is_ending(raw);
-                Signal::from_named_raw(raw).into_iter().for_each(|signal| family.signal(signal));
-            }
+            was_told_to_end |= signals.pass_to(&family);
         };
         family.dismiss(|| replies.is_finished());
         // A slow client gets all of the output, unless we are told to stop.
         while !replies.is_finished() && !was_told_to_end {
             thread::sleep(Duration::from_millis(10));
-            was_told_to_end = signals.pending().any(is_ending);
+            was_told_to_end = signals.is_told_to_end();
         }
         family::wait_until(|| replies.is_finished());
 
@@ -217,16 +203,7 @@ impl Ended {
 
     /// Ends this process as the server ended: with the same code, or by the same signal.
     pub fn exit(self) -> ! {
-        let Some(signal) = self.status.signal() else {
-            std::process::exit(self.status.code().unwrap_or(1))
-        };
-        // A core dump would hold the log's key, and could replace the server's.
-        _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
-        #[cfg(target_os = "linux")]
-        let _ =
-            rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable);
-        _ = signal_hook::low_level::emulate_default_handler(signal);
-        std::process::exit(128 + signal)
+        signals::exit_as(self.status)
     }
 }
 

@@ -5,7 +5,6 @@ mod stall;
 mod tls;
 
 use std::net::SocketAddr;
-use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -43,7 +42,7 @@ impl Collector {
     pub(crate) fn bind(settings: CollectorBuilder, address: SocketAddr) -> Result<Self> {
         settings.tokens.list()?;
         let path = settings.tokens.path();
-        if fs::metadata(path).is_ok_and(|file| file.permissions().mode() & 0o022 != 0) {
+        if fs::metadata(path).is_ok_and(crate::unix::others_can_write) {
             let path = path.to_string_lossy();
             let path = Printable::new(&path);
             (settings.on_notice)(&format!("other users can add tokens to {path}; chmod it to 600"));

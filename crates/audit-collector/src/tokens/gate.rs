@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -10,6 +9,7 @@ use agent_audit::{Hash, Result};
 
 use super::{Token, Tokens};
 use crate::lock;
+use crate::unix::{self, Stamp};
 
 /// Two changes within one tick of the file system's clock can leave the same stamp.
 const TRUST_STAMP_FOR: Duration = Duration::from_secs(1);
@@ -26,8 +26,6 @@ struct Reading {
     table: Result<Arc<Table>>,
 }
 
-type Stamp = (u64, u64, i64, i64);
-
 /// Keyed by the start of a token's hash, from which timing can show nothing of the token.
 pub struct Table(HashMap<[u8; 8], Vec<Arc<Token>>>);
 
@@ -38,8 +36,7 @@ impl Gate {
 
     /// An error while the file is unusable: an older table might hold a token since revoked.
     pub fn table(&self) -> Result<Arc<Table>> {
-        let stamp = fs::metadata(self.file.path()).ok();
-        let stamp = stamp.map(|it| (it.ino(), it.len(), it.ctime(), it.ctime_nsec()));
+        let stamp = fs::metadata(self.file.path()).ok().map(unix::stamp);
         let mut last = lock(&self.last_read);
         let is_fresh = |last: &&Reading| last.stamp == stamp && last.at.elapsed() < TRUST_STAMP_FOR;
         if let Some(reading) = last.as_ref().filter(is_fresh) {

@@ -4,6 +4,12 @@
 //! says otherwise. Those that sync track their caller, so that the simulated disk can tell one
 //! sync from another.
 
+#[cfg(not(unix))]
+compile_error!(
+    "agent-audit keeps its log with the file operations of Unix, and cannot be built for this \
+     system. audit-core, audit-merkle, audit-sinks and governance-events can"
+);
+
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
 use std::io::{self, Write};
 use std::ops::Range;

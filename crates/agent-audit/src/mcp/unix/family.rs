@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{self, Pid, Signal, WaitOptions};
 
 /// How long what is left gets to end by itself, and again after SIGTERM.
-pub(super) const GRACE: Duration = Duration::from_secs(1);
+const GRACE: Duration = Duration::from_secs(1);
 
 /// Waits for a pipe that only the proxy holds, so it acts even when the proxy is killed. It leads
 /// the server's process group, whose number therefore cannot have passed to other processes.
@@ -17,7 +17,7 @@ const WATCHDOG: &str =
     "trap '' HUP INT QUIT TERM; echo; read -r _; kill -s TERM 0; sleep 1; kill -s KILL 0";
 
 /// One thread both reaps and signals, so no signal goes to a number that has been given up.
-pub(super) struct Family {
+pub struct Family {
     watchdog: Option<Child>,
     group: Option<Pid>,
     server: Option<Pid>,
@@ -116,7 +116,7 @@ fn start_watchdog() -> io::Result<Child> {
 }
 
 /// Gives up after [`GRACE`].
-pub(super) fn wait_until(mut is_done: impl FnMut() -> bool) {
+pub fn wait_until(mut is_done: impl FnMut() -> bool) {
     let start = Instant::now();
     while !is_done() && start.elapsed() < GRACE {
         std::thread::sleep(Duration::from_millis(1) + start.elapsed() / 8);
@@ -134,13 +134,4 @@ fn children() -> Vec<Pid> {
         (after_name.split(|&byte| byte == b' ').nth(2)? == me.as_bytes()).then_some(pid)
     };
     fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(child).collect()
-}
-
-/// Whether this process ignores `signal`, as under `nohup`. A server inherits that only while no
-/// handler is installed.
-pub(super) fn is_ignored(signal: Signal) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|hex| u64::from_str_radix(hex.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal.as_raw() - 1) & 1 == 1)
 }

@@ -7,10 +7,10 @@ use std::os::fd::AsFd;
 use rustix::event::{PollFd, PollFlags, poll};
 
 /// Blocks even if the client made the pipe non-blocking. The client sees it close when dropped.
-pub(super) struct Stream(File);
+pub struct Stream(File);
 
 /// Takes the input and the output, and leaves `/dev/null` in their place.
-pub(super) fn take() -> io::Result<(Stream, Stream)> {
+pub fn take() -> io::Result<(Stream, Stream)> {
     let input = io::stdin().as_fd().try_clone_to_owned()?;
     let output = io::stdout().as_fd().try_clone_to_owned()?;
     let nothing = File::options().read(true).write(true).open("/dev/null")?;
