@@ -52,11 +52,12 @@ mod report;
 #[cfg(feature = "file")]
 pub mod toolkit;
 
+#[doc(hidden)]
+pub use audit_core::decode_text;
 pub use audit_core::{
     Adjustment, AuditEntry, AuditEvent, AuditSink, CloudEvent, EntryError, EntryId, Environment,
     EventError, EventType, FORMAT_VERSION, Field, Hash, MAX_BODY_BYTES, MAX_DEPTH, MAX_INPUT_BYTES,
-    Outcome, ParseError, Printable, SinkError, SinkIntegrity, Timestamp, arguments_hash,
-    decode_text, json,
+    Outcome, ParseError, Printable, SinkError, SinkIntegrity, Timestamp, arguments_hash, json,
 };
 pub use audit_merkle::{
     AuditChain, ChainError, Checkpoint, CheckpointError, ConsistencyProof, InclusionProof,
@@ -65,9 +66,11 @@ pub use audit_merkle::{
 pub use audit_sinks as sinks;
 #[cfg(feature = "postgres")]
 pub use audit_store::PostgresStore;
+#[doc(hidden)]
+pub use audit_store::read_small_file;
 pub use audit_store::{
     DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
-    Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification, read_small_file,
+    Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification,
 };
 pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;

@@ -35,6 +35,7 @@ impl Hash {
     }
 
     /// The text form as ASCII, without allocating.
+    #[doc(hidden)]
     pub fn to_hex(&self) -> [u8; 64] {
         let mut hex = [0; 64];
         hex.copy_from_slice(self.hex_buffer().as_str().as_bytes());
@@ -42,6 +43,7 @@ impl Hash {
     }
 
     /// Compares in constant time, as a MAC must be compared.
+    #[doc(hidden)]
     pub fn constant_time_eq(&self, other: &Self) -> bool {
         self.0.ct_eq(&other.0).into()
     }

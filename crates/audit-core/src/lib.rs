@@ -4,18 +4,27 @@
 //! which makes it an [`AuditEntry`]. An [`AuditSink`] receives copies of entries.
 //!
 //! ```
-//! use audit_core::{AuditEntry, AuditSink, SinkError};
+//! use audit_core::{AuditEntry, AuditEvent, AuditSink, Outcome, SinkError};
+//! use audit_core::{Draft, EntryId, Environment, Link, Timestamp};
 //!
 //! struct PrintDenials;
 //!
 //! impl AuditSink for PrintDenials {
 //!     fn write(&self, entry: &AuditEntry) -> Result<(), SinkError> {
-//!         if entry.outcome() == audit_core::Outcome::Denied {
+//!         if entry.outcome() == Outcome::Denied {
 //!             eprintln!("{}", entry.to_json());
 //!         }
 //!         Ok(())
 //!     }
 //! }
+//!
+//! // An entry to test the sink with, made as a log would make its first.
+//! let event = AuditEvent::new("tool_blocked", "did:a", "drop_table").outcome(Outcome::Denied);
+//! let place = Link::new(0, None, EntryId::from_bits(1), Timestamp::now());
+//! let entry = Draft::new(event, &Environment::default())?.seal(place)?;
+//! assert!(entry.verify_hash());
+//! PrintDenials.write(&entry)?;
+//! # Ok::<(), SinkError>(())
 //! ```
 
 mod adjustment;

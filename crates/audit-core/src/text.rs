@@ -57,6 +57,7 @@ impl fmt::Display for Printable<'_> {
 
 /// Reads a small file as people save it: UTF-8 with or without a byte-order mark, or UTF-16
 /// with one. Every kind of line end becomes LF.
+#[doc(hidden)]
 pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
     let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, odd) = rest.as_chunks::<2>();

@@ -1,5 +1,27 @@
 //! Sinks that take copies of an audit log's entries, one feature each.
 //!
+//! ```
+//! # #[cfg(feature = "file")] {
+//! use audit_core::{AuditEvent, AuditSink, Draft, EntryId, Environment, Link, Timestamp};
+//! use audit_sinks::{FileAuditSink, HashChainVerifier};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("audit.jsonl");
+//! // Attached to an `AuditLog`, a sink gets its entries from that.
+//! let event = AuditEvent::new("tool_invocation", "did:a", "search");
+//! let place = Link::new(0, None, EntryId::from_bits(1), Timestamp::now());
+//! let entry = Draft::new(event, &Environment::default())?.seal(place)?;
+//!
+//! let sink = FileAuditSink::open(&path, "a long random secret")?;
+//! sink.write(&entry)?;
+//! sink.close()?;
+//!
+//! let report = HashChainVerifier::new("a long random secret").verify_file(&path)?;
+//! assert!(report.is_valid() && report.entries() == 1);
+//! # }
+//! # Ok::<(), audit_core::SinkError>(())
+//! ```
+//!
 //! | Feature | Sink | Writes |
 //! |---|---|---|
 //! | `file` (default) | `FileAuditSink` | Signed, chained lines that the Agent Governance Toolkit also verifies |

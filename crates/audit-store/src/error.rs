@@ -66,22 +66,26 @@ impl Error {
     }
 
     /// An error whose text is that of `cause`.
+    #[doc(hidden)]
     pub fn wrap(kind: ErrorKind, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
         Self(Arc::new(Details { kind, message: cause.to_string(), cause: Some(cause.into()) }))
     }
 
     /// A failure to `verb` the file at `path`.
+    #[doc(hidden)]
     pub fn io(verb: &str, path: &Path, cause: io::Error) -> Self {
         Self::caused_by(ErrorKind::Io, format_args!("cannot {verb} {}", shown(path)), cause)
     }
 
     /// Damage to a log, and a way to go on that keeps the evidence.
+    #[doc(hidden)]
     pub fn damaged(problem: Problem, remedy: impl fmt::Display) -> Self {
         let message = format!("{problem}. {remedy}");
         Self(Arc::new(Details { kind: ErrorKind::Damaged, message, cause: Some(problem.into()) }))
     }
 
     /// A sound entry in format `version`, which this release cannot read.
+    #[doc(hidden)]
     pub fn newer_format(version: u64) -> Self {
         let message = format!("there are entries in format {version}, which needs a newer release");
         Self::new(ErrorKind::NewerFormat, format_args!("{message} of agent-audit"))

@@ -65,6 +65,7 @@ pub enum ProblemKind {
 
 impl Problem {
     /// A problem that `message` describes, as a sentence without its full stop.
+    #[doc(hidden)]
     pub fn new(kind: ProblemKind, sequence: Option<u64>, message: impl fmt::Display) -> Self {
         Self { kind, sequence, message: message.to_string(), file: None, line: None }
     }
@@ -74,6 +75,7 @@ impl Problem {
     }
 
     /// Adds where the problem is, to the message too.
+    #[doc(hidden)]
     #[must_use]
     pub fn at(self, file: &str, line: Option<u64>) -> Self {
         let message = match line {

@@ -102,6 +102,7 @@ impl Query {
     }
 
     /// Whether no condition is set.
+    #[doc(hidden)]
     pub fn matches_everything(&self) -> bool {
         Self { limit: None, ..self.clone() } == Self::new()
     }

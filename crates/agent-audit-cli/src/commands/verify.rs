@@ -83,7 +83,7 @@ impl Verify {
             && (kept.is_some() || self.pin.verifier_key.is_some());
         match location.reader(&self.pin)?.open_read_only() {
             Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
-                let mut verdict = Verification::default();
+                let mut verdict = Verification::blank();
                 verdict.add_problem(Problem::new(ProblemKind::MissingLog, None, error));
                 Ok(verdict)
             }

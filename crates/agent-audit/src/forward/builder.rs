@@ -50,6 +50,7 @@ impl ForwarderBuilder {
     }
 
     /// Where cursors go if the log has no folder, or one that this user may not write to.
+    #[doc(hidden)]
     pub fn spare_folder(self, path: impl Into<PathBuf>) -> Self {
         Self { spare_folder: Some(path.into()), ..self }
     }

@@ -61,6 +61,7 @@ impl<'a> HookEvent<'a> {
     /// When to stop redacting, so that there is time left to record. A value over 64 KiB that is
     /// not done by then goes in as a keyed hash and its size, as one over 128 MiB always does. The
     /// thread that was redacting it runs on until it has finished.
+    #[doc(hidden)]
     #[must_use]
     pub fn redact_until(self, deadline: Instant) -> Self {
         Self { deadline: Some(deadline), ..self }

@@ -67,12 +67,13 @@ impl Redactor {
     }
 
     /// Whether this is [`off`](Self::off).
+    #[doc(hidden)]
     pub fn is_off(&self) -> bool {
         self.0.is_none()
     }
 
     /// Whether its rules keep [hashes only](Rules::hashes_only).
-    pub fn is_hashes_only(&self) -> bool {
+    pub(crate) fn is_hashes_only(&self) -> bool {
         self.0.as_ref().is_some_and(|keyed| keyed.rules.is_hashes_only)
     }
 
@@ -107,6 +108,7 @@ impl Redactor {
 
     /// A mark for the whole of `text`. Holding the key, you can use it to search for a secret that
     /// you know: its marks end in the same fingerprint. One that is off returns the text.
+    #[doc(hidden)]
     pub fn conceal(&self, text: &str) -> String {
         self.0.as_ref().map_or_else(|| text.into(), |keyed| keyed.mark(mark::Kind::Content, text))
     }

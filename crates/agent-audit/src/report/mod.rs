@@ -136,7 +136,7 @@ impl Report {
         folder: Option<&Path>,
         kept: Option<&UnverifiedCheckpoint>,
     ) -> Self {
-        let mut verdict = Verification::default();
+        let mut verdict = Verification::blank();
         verdict.add_problem(Problem::new(ProblemKind::MissingLog, None, error));
         Self {
             folder: folder.map(Path::to_owned),

@@ -35,7 +35,7 @@ pub(super) struct Entries {
 
 impl Entries {
     pub fn new(name: String, printed: Printed, what: &str) -> Self {
-        let (mut verdict, reader) = (Verification::default(), UnsignedReader::default());
+        let (mut verdict, reader) = (Verification::blank(), UnsignedReader::default());
         verdict.add_notice(format_args!("this was checked as {what}"));
         Self { verdict, count: 0, name, printed, reader, with_unknown_members: 0, place: (0, 1) }
     }

@@ -89,6 +89,7 @@ impl ImportPlan {
     }
 
     /// Whether any file has passed.
+    #[doc(hidden)]
     pub fn has_sound_file(&self) -> bool {
         self.files.iter().any(|file| file.format.is_some() && file.verdict().is_valid())
     }

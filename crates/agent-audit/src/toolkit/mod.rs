@@ -106,7 +106,7 @@ impl fmt::Debug for Verifier {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Checked {
     verdict: Verification,
     /// The hashes that a later capture may continue from.
@@ -115,4 +115,10 @@ struct Checked {
     loose_start: Option<Timestamp>,
     /// The reading of the secret that the signatures were checked with.
     key: Option<HashChainVerifier>,
+}
+
+impl Default for Checked {
+    fn default() -> Self {
+        Self { verdict: Verification::blank(), ends: Vec::new(), loose_start: None, key: None }
+    }
 }

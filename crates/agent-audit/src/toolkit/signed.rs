@@ -61,7 +61,7 @@ fn scan(
 }
 
 fn verdict(file: &Snapshot, report: &FileReport) -> Verification {
-    let mut verdict = Verification::default();
+    let mut verdict = Verification::blank();
     for problem in report.problems() {
         let (kind, position) = match (problem.kind(), Some(problem.position())) {
             (FileProblemKind::Edited, position) => (ProblemKind::Edited, position),

@@ -109,6 +109,7 @@ impl Draft {
     }
 
     /// Roughly how many bytes the entry will take.
+    #[doc(hidden)]
     pub fn size(&self) -> usize {
         self.event.size() + body::OVERHEAD
     }
@@ -125,6 +126,7 @@ impl Draft {
     ///
     /// What a log adds does not count, as it differs between hosts: the environment fields that
     /// the caller left out, and the reserved key of `data`.
+    #[doc(hidden)]
     pub fn is_retry_of(&self, entry: &AuditEntry) -> bool {
         let same_field = |&field: &Field| {
             let supplied = self.event.get(field).filter(|_| self.stamped & 1 << field as u32 == 0);

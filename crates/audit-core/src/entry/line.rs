@@ -39,6 +39,7 @@ pub enum EntryError {
 }
 
 /// A line of a log whose hash holds.
+#[doc(hidden)]
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct StoredLine {
@@ -111,6 +112,7 @@ impl AuditEntry {
     }
 
     /// Reads a canonical body alone, and gives it the hash that it has.
+    #[doc(hidden)]
     pub fn from_body(body: &str) -> Result<Self, EntryError> {
         let entry_hash = Hash::of_leaf(body.as_bytes());
         Parts { body: body.to_owned(), entry_hash, signature: None }.into_entry()

@@ -26,6 +26,7 @@ impl Json {
     /// Reads a copy of something that was stored, where an integer of any size stays a number
     /// and nothing may need an [`Adjustment`]. It may nest one level past the limit, as a proof
     /// does around its entry.
+    #[doc(hidden)]
     pub fn parse_stored(text: &str) -> Result<Self, JsonError> {
         Self::build(-1, |writer| Parser::new(text, Source::Stored).document(writer))
     }

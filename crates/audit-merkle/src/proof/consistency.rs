@@ -16,6 +16,7 @@ pub struct ConsistencyProof {
 
 impl ConsistencyProof {
     /// Puts a proof together, if `hashes` lead from the one checkpoint to the other.
+    #[doc(hidden)]
     pub fn new(
         old_checkpoint: Checkpoint,
         checkpoint: Checkpoint,

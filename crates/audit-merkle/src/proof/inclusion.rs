@@ -16,6 +16,7 @@ pub struct InclusionProof {
 
 impl InclusionProof {
     /// Puts a proof together. [`verified`](Self::verified) says whether its parts fit.
+    #[doc(hidden)]
     pub fn new(entry: AuditEntry, path: Vec<Step>, checkpoint: Checkpoint) -> Self {
         Self { entry, path, checkpoint }
     }

@@ -3,6 +3,7 @@ use audit_core::Hash;
 use super::{Node, hash_children, join};
 
 /// The right edge of a tree: at most 64 hashes, enough to add leaves and to give the root.
+#[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Frontier {
     size: u64,

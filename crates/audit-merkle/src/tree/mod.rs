@@ -1,7 +1,9 @@
 //! The Merkle tree of RFC 6962, over entry hashes.
 //!
-//! Proving needs only the roots of perfect subtrees, which the caller supplies by [`Node`]. So
-//! the same code serves a [`Tree`] in memory and a store that keeps few nodes on disk.
+//! A [`Tree`] makes proofs, and [`check_inclusion`] and [`check_consistency`] check them.
+
+// Proving needs only the roots of perfect subtrees, which the caller supplies by `Node`. So the
+// same code serves a `Tree` in memory and a store that keeps few nodes on disk.
 
 mod frontier;
 mod memory;
@@ -17,6 +19,7 @@ pub use paths::{
 };
 
 /// The root of a perfect subtree: the leaves `index << level` up to `(index + 1) << level`.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Node {
     /// Its height; a leaf is at level 0.

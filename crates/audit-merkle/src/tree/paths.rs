@@ -26,6 +26,7 @@ pub type Step = (Hash, Side);
 /// The path from leaf `index` to the root of `size` leaves, the leaf's sibling first.
 ///
 /// It is empty unless `index` is below `size`.
+#[doc(hidden)]
 pub fn prove_inclusion<E>(
     index: u64,
     size: u64,
@@ -42,6 +43,7 @@ pub fn check_inclusion(leaf: Hash, index: u64, size: u64, path: &[Hash], root: H
 
 /// The root that `path` leads to, believing its sides. It shows that the leaf is somewhere in the
 /// tree; only [`check_inclusion`] shows where.
+#[doc(hidden)]
 pub fn fold_path(leaf: Hash, path: &[Step]) -> Hash {
     path.iter().fold(leaf, |hash, &(sibling, side)| match side {
         Side::Left => hash_children(sibling, hash),
@@ -58,6 +60,7 @@ pub(crate) fn sided(index: u64, size: u64, path: &[Hash]) -> Option<Vec<Step>> {
 /// The proof that a tree of `size` leaves begins with its first `old_size`.
 ///
 /// It is empty when `old_size` is 0, or is not below `size`.
+#[doc(hidden)]
 pub fn prove_consistency<E>(
     old_size: u64,
     size: u64,

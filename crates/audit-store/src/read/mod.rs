@@ -32,6 +32,7 @@ pub struct Reader {
 }
 
 /// What a snapshot does about entries past the checkpoint.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Uncovered {
@@ -52,6 +53,7 @@ impl Reader {
     }
 
     /// Like [`new`](Self::new), for a store that is shared or whose kind is chosen at run time.
+    #[doc(hidden)]
     pub fn shared(store: Arc<dyn Store>) -> Self {
         Self {
             store,
@@ -77,6 +79,7 @@ impl Reader {
 
     /// How long to wait for a live writer to sign its latest entries. The
     /// default is three seconds.
+    #[doc(hidden)]
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
     }
@@ -87,11 +90,13 @@ impl Reader {
     }
 
     /// What snapshots do about entries past the checkpoint.
+    #[doc(hidden)]
     pub fn uncovered(self, uncovered: Uncovered) -> Self {
         Self { uncovered, ..self }
     }
 
     /// Who hears of notices and progress.
+    #[doc(hidden)]
     pub fn observer(self, observer: Arc<dyn Observer>) -> Self {
         Self { observer, ..self }
     }
@@ -102,6 +107,7 @@ impl Reader {
     }
 
     /// The log's folder, if it is kept in one.
+    #[doc(hidden)]
     pub fn folder(&self) -> Option<&std::path::Path> {
         self.store.folder()
     }

@@ -35,7 +35,7 @@ enum Tail {
 }
 
 fn attempt(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<(Verification, Tail)> {
-    let (store, mut report) = (reader.store.as_ref(), Verification::default());
+    let (store, mut report) = (reader.store.as_ref(), Verification::blank());
     let heading = match reader.heading() {
         Ok(heading) => heading,
         Err(error) => {

@@ -8,7 +8,7 @@ use crate::{Error, KeySource, Problem, ProblemKind, Result};
 ///
 /// It serialises with the members `valid`, `entries`, `root`, `problems`, `problem_count`,
 /// `notices`, `verifier_key`, `key_source` and `checkpoint`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Verification {
     entries: u64,
     root: Option<Hash>,
@@ -82,6 +82,20 @@ impl Verification {
 /// For the product's own checks of other kinds of file.
 #[doc(hidden)]
 impl Verification {
+    /// Not `Default`, with which `unwrap_or_default` would turn a failure into a good verdict.
+    pub fn blank() -> Self {
+        Self {
+            entries: 0,
+            root: None,
+            problems: Vec::new(),
+            problem_count: 0,
+            notices: Vec::new(),
+            key: None,
+            checkpoint: None,
+            is_sound_where_covered: false,
+        }
+    }
+
     /// Whether every problem of a log lies past its checkpoints, where `repair` may cut.
     pub fn is_sound_where_covered(&self) -> bool {
         self.is_sound_where_covered

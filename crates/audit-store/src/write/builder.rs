@@ -27,6 +27,7 @@ pub struct WriterBuilder {
 
 impl WriterBuilder {
     /// For a store that is shared, or whose kind is chosen at run time.
+    #[doc(hidden)]
     pub fn new(store: Arc<dyn Store>, secret: Secret) -> Self {
         Self { store, secret, origin: None, observer: Arc::new(()) }
     }
@@ -37,6 +38,7 @@ impl WriterBuilder {
     }
 
     /// Who hears of notices and new entries.
+    #[doc(hidden)]
     pub fn observer(self, observer: Arc<dyn Observer>) -> Self {
         Self { observer, ..self }
     }

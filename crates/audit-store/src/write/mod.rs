@@ -101,17 +101,20 @@ impl Writer {
     }
 
     /// Queues the drafts after all that came before, and never blocks.
+    #[doc(hidden)]
     pub fn submit(&self, drafts: Vec<Draft>) -> Pending<Outcomes> {
         self.request(|promise| Job::Append(drafts, Some(promise)), false)
     }
 
     /// Queues the drafts with nobody waiting, so a crash may lose them. A failure is a notice,
     /// is counted in [`lost`](Self::lost), and is returned by the next flush.
+    #[doc(hidden)]
     pub fn submit_unsynced(&self, drafts: Vec<Draft>) {
         self.queue().push(Job::Append(drafts, None), false);
     }
 
     /// Blocks while more than a few megabytes are queued. Call it before submitting in a loop.
+    #[doc(hidden)]
     pub fn wait_for_room(&self) {
         if !self.queue().context.shield.is_entered() {
             self.queue().wait_for_room();
@@ -136,6 +139,7 @@ impl Writer {
     }
 
     /// How many events from [`submit_unsynced`](Self::submit_unsynced) were not recorded.
+    #[doc(hidden)]
     pub fn lost(&self) -> u64 {
         self.queue().lost()
     }

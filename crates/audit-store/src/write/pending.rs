@@ -6,6 +6,7 @@ use crate::{Error, ErrorKind, Result, lock, unpoisoned};
 
 /// Work that has its place in a writer's queue. Call [`wait`](Self::wait), or await it on any
 /// runtime. Dropping it does not stop the work.
+#[doc(hidden)]
 #[derive(Debug)]
 #[must_use = "only the outcome says whether the work is durable"]
 pub struct Pending<T> {

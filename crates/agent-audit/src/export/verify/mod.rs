@@ -51,7 +51,7 @@ pub fn verify_export(
         );
         return Err(Error::new(ErrorKind::InvalidInput, message));
     }
-    let mut report = Verification::default();
+    let mut report = Verification::blank();
     report.set_key(key.clone(), KeySource::Pinned);
     report.add_notice("the key was pinned: it was given, and not taken from the export");
 
