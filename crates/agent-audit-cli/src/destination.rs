@@ -10,6 +10,7 @@ use clap::{Args, ValueEnum};
 
 use crate::failure::{Result, Status};
 use crate::files;
+use crate::times::some_seconds;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Kind {
@@ -243,17 +244,3 @@ pub trait With: Sized {
 }
 
 impl<B> With for B {}
-
-/// Far enough off for anyone, and near enough for any clock to add.
-const MOST_SECONDS: f64 = 1e9;
-
-pub fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
-    let number = number.filter(|number| (0.0..=MOST_SECONDS).contains(number));
-    number.map(Duration::from_secs_f64).ok_or("give a number of seconds, such as 30 or 0.5")
-}
-
-pub fn some_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    seconds(text)
-        .and_then(|time| if time.is_zero() { Err("it must be above zero") } else { Ok(time) })
-}

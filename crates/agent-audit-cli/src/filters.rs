@@ -4,9 +4,7 @@ use agent_audit::{EntryId, Field, Query, Snapshot, Timestamp};
 use clap::Args;
 
 use crate::failure::{Result, Status};
-
-const SECOND: i64 = 1_000_000;
-const DAY: i64 = 86_400 * SECOND;
+use crate::times::{end_time, time};
 
 #[derive(Args)]
 #[command(next_help_heading = "Filters")]
@@ -67,6 +65,10 @@ impl Filters {
         Ok(self.until.into_iter().fold(query, Query::end_time))
     }
 
+    pub fn names_an_entry(&self) -> bool {
+        self.id.is_some()
+    }
+
     pub fn names_a_subject(&self) -> bool {
         self.id.is_some() || self.trace.is_some()
     }
@@ -83,32 +85,4 @@ impl Filters {
         }
         Ok(())
     }
-}
-
-pub fn time(text: &str) -> std::result::Result<Timestamp, String> {
-    let ago = |span: i64| {
-        Timestamp::from_unix_micros(Timestamp::now().unix_micros().saturating_sub(span))
-    };
-    let complaint = "give a time such as 2026-12-21T09:00:00Z, a date such as 2026-12-21, or a span \
-                     before now such as 90s, 15m, 2h, 7d or 4w";
-    span(text.trim()).map(ago).or_else(|| text.parse().ok()).ok_or_else(|| complaint.to_owned())
-}
-
-fn end_time(text: &str) -> std::result::Result<Timestamp, String> {
-    let is_plain_date = text.trim().bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
-    let rest_of_day = if is_plain_date { DAY - 1 } else { 0 };
-    time(text).map(|time| Timestamp::from_unix_micros(time.unix_micros() + rest_of_day))
-}
-
-fn span(text: &str) -> Option<i64> {
-    let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
-    let unit = match unit.trim_start() {
-        "s" => SECOND,
-        "m" | "min" => 60 * SECOND,
-        "h" => 3600 * SECOND,
-        "d" => DAY,
-        "w" => 7 * DAY,
-        _ => return None,
-    };
-    Some(count.parse::<i64>().ok()?.saturating_mul(unit))
 }

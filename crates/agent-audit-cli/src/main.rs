@@ -14,6 +14,7 @@ mod redaction;
 mod signals;
 mod table;
 mod terminal;
+mod times;
 mod way_on;
 
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use clap::{ArgGroup, Args};
 use crate::failure::{Result, Status};
 use crate::location::{Location, Pin};
 use crate::terminal::Output;
-use crate::{explanation, filters};
+use crate::{explanation, times};
 
 /// Show what was done, under which rule, and who approved it
 ///
@@ -35,12 +35,12 @@ pub struct Explain {
     agent: Option<String>,
 
     /// With --agent: 2026-12-21T09:00:00+01:00, or 2h (ago)
-    #[arg(long, value_name = "TIME", value_parser = filters::time, conflicts_with_all = ["trace", "id"])]
+    #[arg(long, value_name = "TIME", value_parser = times::time, conflicts_with_all = ["trace", "id"])]
     at: Option<Timestamp>,
 
-    /// How far either side of a time to look
-    #[arg(long, value_name = "SECONDS", default_value_t = DecisionBOMReconstructor::DEFAULT_WINDOW.as_secs())]
-    window: u64,
+    /// How far either side of a time to look [default: 5]
+    #[arg(long, value_name = "SECONDS", value_parser = times::seconds)]
+    window: Option<Duration>,
 
     /// Print the Decision BOM as JSON
     #[arg(long)]
@@ -70,8 +70,8 @@ impl Explain {
         let query = self.trace.iter().fold(Query::new(), Query::trace_id);
         let mut snapshot = log.snapshot_for(&self.id.into_iter().fold(query, Query::entry_id))?;
         let entry = self.id.map(|id| snapshot.entry(id)).transpose()?.flatten();
-        let boms =
-            LogSource::new(snapshot).reconstructor().window(Duration::from_secs(self.window));
+        let window = self.window.unwrap_or(DecisionBOMReconstructor::DEFAULT_WINDOW);
+        let boms = LogSource::new(snapshot).reconstructor().window(window);
         let (found, subject) = match (&self.trace, self.id, self.agent.as_ref().zip(self.at)) {
             (Some(trace), ..) => (boms.reconstruct(trace)?, format!("trace {trace}")),
             (_, Some(id), _) => (
@@ -79,7 +79,8 @@ impl Explain {
                 format!("entry {id}"),
             ),
             (.., Some((agent, time))) => {
-                let subject = format!("entry of {agent} within {} s of {time}", self.window);
+                let subject =
+                    format!("entry of {agent} within {} s of {time}", window.as_secs_f64());
                 (boms.reconstruct_at(agent, time)?, subject)
             }
             _ => return Err(Status::BadInput.because("give --trace, --id, or --agent and --at")),

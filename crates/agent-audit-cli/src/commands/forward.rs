@@ -5,11 +5,12 @@ use std::time::Duration;
 use agent_audit::forward::{Destination, Forwarded, Forwarder};
 use clap::Args;
 
-use crate::destination::{Target, seconds};
+use crate::destination::Target;
 use crate::failure::{Result, Status};
 use crate::location::{Location, Pin};
 use crate::signals;
 use crate::terminal::{self, counted};
+use crate::times::seconds;
 
 /// Send the log to a SIEM, at least once and in order
 ///

@@ -8,9 +8,10 @@ use agent_audit::hook::HookEvent;
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 
-use crate::destination::{With, some_seconds};
+use crate::destination::With;
 use crate::failure::{Result, Status};
 use crate::recorder::RecorderFlags;
+use crate::times::some_seconds;
 use crate::{hook_exit, terminal};
 
 /// Record one hook event of Claude Code, Codex, Gemini CLI or Cursor

@@ -1,4 +1,4 @@
-use agent_audit::AuditEntry;
+use agent_audit::{AuditEntry, Snapshot};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -10,6 +10,8 @@ use crate::terminal::{self, Output};
 /// The table is laid out to suit the first rows, so that the rest can stream.
 const SAMPLE_ROWS: usize = 1000;
 const SAMPLE_BYTES: usize = 8 << 20;
+/// The last matches are found backwards. Those past this much are read again to be printed.
+const HELD_BYTES: usize = 8 << 20;
 
 /// Show the last entries that match, in log order
 ///
@@ -48,27 +50,45 @@ pub struct Query {
 
 impl Query {
     pub fn run(self) -> Result {
-        let query = self.filters.query()?.limit(self.limit);
+        let query = self.filters.query()?;
         let builder = self.location.reader(&self.pin)?;
         let log = if self.no_index { builder.without_index() } else { builder }.open_read_only()?;
         let mut snapshot = log.snapshot_for(&query)?;
         let shown = if self.all || self.limit == 0 {
             self.print(snapshot.entries(&query))?
         } else {
-            let matches = snapshot.last(&query)?;
-            let has_more = matches.has_more();
-            let shown = self.print(matches.into_iter().map(Ok))?;
-            if has_more {
-                let last = terminal::counted(shown as u64, "match", "matches");
-                terminal::note(format_args!("showing the last {last}; --all shows them all"));
-            }
-            shown
+            self.print_last(&mut snapshot, &query)?
         };
         if shown == 0 {
             self.filters.require_subject(&mut snapshot)?;
             terminal::remark("no entry matches");
         }
         Ok(Status::Fine)
+    }
+
+    fn print_last(&self, snapshot: &mut Snapshot, query: &agent_audit::Query) -> Result<usize> {
+        // Ids are unique, so there is no earlier match to look for.
+        let most = if self.filters.names_an_entry() { 1 } else { usize::MAX };
+        let mut matches = snapshot.entries(query).rev().take(most);
+        let (mut held, mut bytes, mut dropped, mut first) = (Vec::new(), 0, 0, 0);
+        for entry in matches.by_ref().take(self.limit) {
+            let entry = entry?;
+            if bytes < HELD_BYTES {
+                bytes += entry.body().text().len();
+                held.push(entry);
+            } else {
+                (dropped, first) = (dropped + 1, entry.sequence());
+            }
+        }
+        let has_more = matches.next().transpose()?.is_some();
+        drop(matches);
+        let earlier = snapshot.entries(&query.clone().first_sequence(first)).take(dropped);
+        let shown = self.print(earlier.chain(held.into_iter().rev().map(Ok)))?;
+        if has_more {
+            let last = terminal::counted(shown as u64, "match", "matches");
+            terminal::note(format_args!("showing the last {last}; --all shows them all"));
+        }
+        Ok(shown)
     }
 
     fn print(

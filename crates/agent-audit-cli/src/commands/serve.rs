@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use audit_collector::{Collector, Tokens};
-use clap::{Args, value_parser};
+use clap::Args;
 
 use crate::failure::{Result, Status};
 use crate::location::Location;
 use crate::redaction::RedactOnRequest;
 use crate::signals;
 use crate::terminal::{self, entries};
+use crate::times::some_seconds;
 
 /// Run the collector, which takes events over HTTP from agents that cannot rewrite them
 ///
@@ -52,8 +53,8 @@ pub struct Serve {
     max_connections: Option<NonZeroUsize>,
 
     /// Cut off a client that is idle or stalled for this long [default: 30]
-    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u64).range(1..))]
-    client_timeout: Option<u64>,
+    #[arg(long, value_name = "SECONDS", value_parser = some_seconds)]
+    client_timeout: Option<Duration>,
 
     #[command(flatten)]
     redaction: RedactOnRequest,
@@ -75,8 +76,8 @@ impl Serve {
         if let Some(count) = self.max_connections {
             builder = builder.max_connections(count);
         }
-        if let Some(seconds) = self.client_timeout {
-            builder = builder.client_timeout(Duration::from_secs(seconds));
+        if let Some(time) = self.client_timeout {
+            builder = builder.client_timeout(time);
         }
         // In this order, a mistake in the settings leaves no new log behind.
         let (collector, log) = (builder.bind(self.listen)?, log.open()?);
