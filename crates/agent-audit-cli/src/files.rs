@@ -62,14 +62,18 @@ pub fn read_checkpoint(path: &Path) -> Result<UnverifiedCheckpoint> {
     UnverifiedCheckpoint::parse(read(path, 1 << 20)?).map_err(|error| bad(path, error))
 }
 
-/// Each line with its number, trimmed, but for empty ones and `#` comments.
-pub fn read_lines(path: &Path) -> Result<Vec<(String, u32)>> {
+fn read_short_text(path: &Path) -> Result<String> {
     const LIMIT: usize = 64 << 10;
     let bytes = read(path, LIMIT)?;
     if bytes.len() > LIMIT {
         return Err(bad(path, "it is past the limit of 64 KiB"));
     }
-    let text = decode_text(&bytes).map_err(|error| bad(path, error))?;
+    Ok(decode_text(&bytes).map_err(|error| bad(path, error))?.into_owned())
+}
+
+/// Each line with its number, trimmed, but for empty ones and `#` comments.
+pub fn read_lines(path: &Path) -> Result<Vec<(String, u32)>> {
+    let text = read_short_text(path)?;
     let lines = text.lines().map(|line| line.trim().to_owned()).zip(1..);
     Ok(lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).collect())
 }
@@ -88,9 +92,7 @@ pub fn read_headers(path: &Path) -> Result<Vec<(String, String)>> {
 pub fn verifier_key(argument: &str) -> Result<VerifierKey> {
     let path = Path::new(argument);
     if path.exists() || !argument.contains('+') {
-        let bytes = read(path, 1 << 16)?;
-        let text = decode_text(&bytes).map_err(|error| bad(path, error))?;
-        return text.parse().map_err(|error| bad(path, error));
+        return read_short_text(path)?.parse().map_err(|error| bad(path, error));
     }
     argument
         .parse()

@@ -114,6 +114,9 @@ impl UnverifiedCheckpoint {
             return Err(malformed("it is larger than the limit of 1 MiB"));
         }
         let text = decode_text(bytes).map_err(malformed)?;
+        if text.trim().is_empty() {
+            return Err(malformed("it is empty"));
+        }
         let tidied = Note::parse(tidy(&text));
         let (note, without_blank_lines) = match Note::parse(format!("{}\n", text.trim())) {
             Ok(note) => (note.clone(), tidied.ok().filter(|other| *other != note).map(Box::new)),

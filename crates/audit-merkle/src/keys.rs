@@ -95,7 +95,7 @@ impl FromStr for VerifierKey {
         if text.contains(SECRET_PREFIX) {
             return Err(KeyError::SecretGiven);
         }
-        let (origin, id, bytes) = split(trim(text))?;
+        let (origin, id, bytes) = split(trim(text)?)?;
         let key = ed25519_dalek::VerifyingKey::from_bytes(&bytes)
             .map_err(|_| KeyError::Malformed("it is no Ed25519 public key"))?;
         Self::new(origin, key)?.with_id(id)
@@ -177,7 +177,7 @@ impl FromStr for SigningKey {
     type Err = KeyError;
 
     fn from_str(text: &str) -> Result<Self, KeyError> {
-        let text = trim(text).strip_prefix(SECRET_PREFIX).ok_or(KeyError::NotSecret)?;
+        let text = trim(text)?.strip_prefix(SECRET_PREFIX).ok_or(KeyError::NotSecret)?;
         let (origin, id, seed) = split(text)?;
         let key = Self::from_seed(origin, &seed)?;
         key.verifier.clone().with_id(id)?;
@@ -247,8 +247,9 @@ fn encode(key: &[u8; 32]) -> Zeroizing<String> {
 }
 
 /// Drops what an editor may have put around a key.
-fn trim(text: &str) -> &str {
-    text.trim_start_matches(BYTE_ORDER_MARK).trim()
+fn trim(text: &str) -> Result<&str, KeyError> {
+    let text = text.trim_start_matches(BYTE_ORDER_MARK).trim();
+    if text.is_empty() { Err(KeyError::Malformed("it is empty")) } else { Ok(text) }
 }
 
 /// Splits at the first two plus signs only, because base64 may hold more.

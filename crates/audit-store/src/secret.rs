@@ -59,11 +59,23 @@ impl Secret {
     }
 }
 
-/// Reads a key, a checkpoint or the like; `None` if it does not exist. It stops after 2 MiB, which
-/// is more than any of them may hold, so that a huge file is refused without being read.
+const SMALL_FILE_BYTES: usize = 2 << 20;
+
+/// Reads a key, a certificate or the like; `None` if it does not exist. A file of more than 2 MiB
+/// is refused without being read to its end.
 pub fn read_small_file(path: &Path) -> Result<Option<Vec<u8>>> {
-    let mut bytes = Vec::with_capacity(1024);
-    match std::fs::File::open(path).and_then(|file| file.take(2 << 20).read_to_end(&mut bytes)) {
+    let bytes = read_start(path)?;
+    if bytes.as_ref().is_some_and(|bytes| bytes.len() > SMALL_FILE_BYTES) {
+        let message = format!("{}: it is larger than the limit of 2 MiB", shown(path));
+        return Err(Error::new(ErrorKind::InvalidInput, message));
+    }
+    Ok(bytes)
+}
+
+/// For a log's own files, where too much is damage that their parser names.
+pub(crate) fn read_start(path: &Path) -> Result<Option<Vec<u8>>> {
+    let (mut bytes, most) = (Vec::with_capacity(1024), SMALL_FILE_BYTES as u64 + 1);
+    match std::fs::File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)) {
         Ok(_) => Ok(Some(bytes)),
         Err(error) if disk::is_absent(&error) => Ok(None),
         Err(error) if error.kind() == io::ErrorKind::IsADirectory => {

@@ -29,7 +29,8 @@ impl JsonObject {
         Self { text: String::new(), adjustments: Vec::new(), error: None }
     }
 
-    /// Sets one member, replacing any of that name.
+    /// Sets one member, replacing any of that name. Each call passes over the members before it:
+    /// for thousands, call [`extend`](Self::extend) once.
     pub fn insert(&mut self, name: &str, value: impl Serialize) {
         let mut writer = Writer::inside(MEMBER_DEPTH);
         writer.out.reserve(if self.text.is_empty() { 126 } else { name.len() + 30 });

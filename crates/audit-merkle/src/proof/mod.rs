@@ -61,6 +61,9 @@ impl Proof {
             return Err(not_a_proof(&"it is larger than the limit of 194 MiB"));
         }
         let text = decode_text(text.as_ref()).map_err(|error| not_a_proof(&error))?;
+        if text.trim_start().is_empty() {
+            return Err(not_a_proof(&"it is empty"));
+        }
         if text.trim_start().starts_with(tlog::HEADER) {
             return tlog::check(&text, key).map(|proof| Self::Inclusion(Box::new(proof)));
         }

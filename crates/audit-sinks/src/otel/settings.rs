@@ -1,8 +1,11 @@
 //! The standard `OTEL_*` variables. The SDK passes over a bad value, so we read them ourselves.
 
+use std::env;
+use std::fs::File;
+use std::io::Read;
 use std::time::Duration;
-use std::{env, fs};
 
+use audit_core::decode_text;
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::Resource;
 use percent_encoding::percent_decode_str;
@@ -12,6 +15,7 @@ use crate::http::{HeaderMap, HeaderName, HeaderValue, Tls, Url};
 
 const DAY_MS: usize = 86_400_000;
 const MAX_RECORDS: usize = 1 << 20;
+const MAX_FILE_BYTES: u64 = 4 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Protocol {
@@ -82,7 +86,15 @@ impl Variable {
     }
 
     fn file(&self) -> Result<Vec<u8>, OTelError> {
-        fs::read(&self.value).map_err(|error| self.bad(format!("names no readable file: {error}")))
+        let mut bytes = Vec::new();
+        let length = File::open(&self.value)
+            .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| self.bad(format!("names no readable file: {error}")))?;
+        if length as u64 > MAX_FILE_BYTES {
+            return Err(self.bad("names a file that is past the limit of 4 MiB"));
+        }
+        let text = decode_text(&bytes).map_err(|_| self.bad("names a file that is not in PEM"))?;
+        Ok(text.into_owned().into_bytes())
     }
 }
 

@@ -14,8 +14,9 @@ use std::path::{Path, PathBuf};
 use audit_merkle::UnverifiedCheckpoint;
 
 use crate::error::shown;
+use crate::secret::read_start;
 use crate::store::{Appender, Backend, Extent, Presence, Shelf};
-use crate::{Error, ErrorKind, Result, Store, read_small_file};
+use crate::{Error, ErrorKind, Result, Store};
 
 const ENTRIES: &str = "entries";
 const CHECKPOINT: &str = "checkpoint";
@@ -111,11 +112,11 @@ impl Backend for DirectoryStore {
     }
 
     fn checkpoint(&self) -> Result<Option<Vec<u8>>> {
-        read_small_file(&self.root.join(CHECKPOINT))
+        read_start(&self.root.join(CHECKPOINT))
     }
 
     fn verifier_keys(&self) -> Result<Option<Vec<u8>>> {
-        read_small_file(&self.root.join(VERIFIER_KEY))
+        read_start(&self.root.join(VERIFIER_KEY))
     }
 
     fn extent(&self) -> Result<Box<dyn Extent>> {

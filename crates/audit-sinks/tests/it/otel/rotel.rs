@@ -120,7 +120,11 @@ fn deliver_over(protocol: &str) {
     let trust = |file| ("OTEL_EXPORTER_OTLP_CERTIFICATE", file);
     let chain = ("OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE", chain.as_str());
     let key = ("OTEL_EXPORTER_OTLP_CLIENT_KEY", key.as_str());
-    run(&url, "tls", &[trust(ca.as_str()), chain, key]);
+    let from_windows = format!("{ca}.txt");
+    let text = format!("\u{feff}{}", std::fs::read_to_string(&ca).unwrap().replace('\n', "\r\n"));
+    std::fs::write(&from_windows, Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes)))
+        .unwrap();
+    run(&url, "tls", &[trust(from_windows.as_str()), chain, key]);
     run(&url, "system roots", &[("SSL_CERT_FILE", &ca), chain, key]);
     run(&url, "refused", &[trust(other.as_str()), chain, key]);
     run(&url, "refused", &[trust(ca.as_str())]);

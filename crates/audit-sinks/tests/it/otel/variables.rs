@@ -93,6 +93,7 @@ fn a_bad_value_is_named_and_not_repeated() {
     }
     let not_pem = [("OTEL_EXPORTER_OTLP_CERTIFICATE", "Cargo.toml")];
     run_child(&server.url.replace("http", "https"), "does not hold PEM certificates", &not_pem);
+    run_child(&server.url, "limit of 4 MiB", &[("OTEL_EXPORTER_OTLP_CERTIFICATE", "/dev/zero")]);
 }
 
 #[test]
