@@ -8,12 +8,14 @@ use crate::Result;
 use crate::workspace::{Workspace, cannot_run};
 
 pub fn run(workspace: &Workspace) -> Result {
-    let binary = workspace.build_cli("dev")?;
-    let folder = workspace.scratch("demo")?;
+    main_job(workspace, &workspace.build_cli("dev")?, &workspace.scratch("demo")?)
+}
+
+pub fn main_job(workspace: &Workspace, binary: &Path, folder: &Path) -> Result {
     let failed = |error: std::io::Error| format!("in {}: {error}", folder.display());
     fs::copy(workspace.path("docs/sample-events.jsonl"), folder.join("events.jsonl"))
         .map_err(failed)?;
-    let step = |words: &str, expected| step(&binary, &folder, words, expected);
+    let step = |words: &str, expected| step(binary, folder, words, expected);
 
     step("record audit events.jsonl", 0)?;
     step("query audit", 0)?;
@@ -30,7 +32,7 @@ pub fn run(workspace: &Workspace) -> Result {
     step("verify audit --verifier-key audit.pub", 1)
 }
 
-fn step(binary: &Path, folder: &Path, words: &str, expected: i32) -> Result {
+pub fn step(binary: &Path, folder: &Path, words: &str, expected: i32) -> Result {
     println!("\n$ agent-audit {words}");
     let mut command = Command::new(binary);
     command.args(words.split(' ')).current_dir(folder).env_remove("AGENT_AUDIT_KEY_FILE");

@@ -1,7 +1,7 @@
 //! Keeps each crate usable without the ones above it, and the default build light.
 
 use crate::workspace::Workspace;
-use crate::{Result, require_none};
+use crate::{Result, require_none, unix};
 
 /// Each crate, and those of ours that it may use. Its tests may use any.
 const MAY_USE: &[(&str, &[&str])] = &[
@@ -33,6 +33,7 @@ const HEAVY: &[(&str, &[&str])] = &[
 
 pub fn check(workspace: &Workspace) -> Result {
     let found = violations(workspace)?.into_iter().chain(custom_sink_violation(workspace)?);
+    let found = found.chain(unix::violations(workspace)?);
     require_none("the layering is broken (xtask/src/layering.rs)", found)?;
     println!("The layering holds.");
     Ok(())

@@ -6,7 +6,9 @@ mod examples;
 mod features;
 mod layering;
 mod lint;
+mod package;
 mod test;
+mod unix;
 mod workspace;
 
 use std::process::ExitCode;
@@ -24,8 +26,10 @@ Usage: cargo xtask TASK
   test           Run the tests that need only Rust, and list those left out
   test --peers   Also run those that need outside vectors, Go or Python
   crashes [N]    Check N states that a power cut can leave [default: 1000000]
-  layering       Check which crate uses which, and that default features stay light
+  layering       Check which crate uses which and what uses Unix, and that defaults stay light
   features       Check that each crate builds with no feature, and with each alone
+  package        Package the crates; build on them, install and run outside the checkout
+  package quick  Only package them, and check that the packages compile
   bench [NAME…]  Measure the product beside its peers
   bench chart    Draw docs/speed.svg from the tables of docs/speed.md
   lint           Run the formatters and linters of every language in the repository
@@ -50,6 +54,8 @@ fn main() -> ExitCode {
         ["crashes", states] => test::crashes(&workspace, states),
         ["layering"] => layering::check(&workspace),
         ["features"] => features::check(&workspace),
+        ["package"] => package::full(&workspace),
+        ["package", "quick"] => package::quick(&workspace),
         ["bench", ref names @ ..] => bench::run(&workspace, names),
         ["lint"] => lint::check(&workspace),
         ["help"] | [.., "--help" | "-h"] => {
