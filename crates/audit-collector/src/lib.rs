@@ -1,20 +1,36 @@
 //! The collector: an HTTP service in front of one audit log, for agents that must not be able to
 //! rewrite it. `agent-audit serve` is this crate behind a command line.
 //!
-//! ```no_run
-//! use std::sync::atomic::AtomicBool;
+//! ```
+//! use std::io::{Read, Write};
+//! use std::net::TcpStream;
+//! use std::sync::atomic::{AtomicBool, Ordering};
 //!
 //! use agent_audit::AuditLog;
 //! use audit_collector::{Collector, Grant, Role, Tokens};
 //!
-//! let tokens = Tokens::new("tokens");
-//! println!("{}", tokens.issue(Grant::new(Role::Write))?.secret());
+//! static STOP: AtomicBool = AtomicBool::new(false);
 //!
-//! let collector = Collector::builder(tokens).bind(([127, 0, 0, 1], 8445).into())?;
-//! let (log, stop) = (AuditLog::open("audit")?, AtomicBool::new(false));
-//! collector.serve_until(&log, &stop)?;
-//! log.close()?;
-//! # Ok::<(), agent_audit::Error>(())
+//! # let temporary = tempfile::tempdir()?;
+//! # let folder = temporary.path();
+//! let tokens = Tokens::new(folder.join("tokens"));
+//! let token = tokens.issue(Grant::new(Role::Write))?;
+//! let collector = Collector::builder(tokens).bind(([127, 0, 0, 1], 0).into())?;
+//! let (address, log) = (collector.address(), AuditLog::open(folder.join("audit"))?);
+//! let server = std::thread::spawn(move || collector.serve_until(&log, &STOP).and(log.close()));
+//!
+//! // An agent, in any language.
+//! let event = r#"{"event_type": "tool_invocation", "agent_did": "did:a", "action": "search"}"#;
+//! let (mut agent, mut reply) = (TcpStream::connect(address)?, String::new());
+//! write!(agent, "POST /api/v1/audit/log HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n")?;
+//! write!(agent, "Authorization: Bearer {}\r\n", token.secret())?;
+//! write!(agent, "Content-Length: {}\r\n\r\n{event}", event.len())?;
+//! agent.read_to_string(&mut reply)?;
+//! assert!(reply.starts_with("HTTP/1.1 201"), "{reply}");
+//!
+//! STOP.store(true, Ordering::Relaxed);
+//! server.join().expect("it does not panic")?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
 //! A running collector describes its routes at `/openapi.json`.

@@ -86,6 +86,7 @@ impl Checkpoint {
     }
 
     /// Whether the copy had gained a byte-order mark, other line ends or blank lines.
+    #[doc(hidden)]
     pub fn was_untidy(&self) -> bool {
         self.untidy
     }

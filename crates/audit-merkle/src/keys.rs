@@ -55,6 +55,7 @@ impl VerifierKey {
     }
 
     /// The origin and the key id, which is how people tell keys apart.
+    #[doc(hidden)]
     pub fn label(&self) -> String {
         label(&self.origin, self.id)
     }
@@ -132,6 +133,7 @@ impl SigningKey {
     }
 
     /// A new key for a log with a name that no other has.
+    #[doc(hidden)]
     pub fn generate_unique() -> Result<Self, KeyError> {
         Self::generate(&format!("agent-audit/{:.24}", Hash::from_bytes(*random()?)))
     }
@@ -154,16 +156,19 @@ impl SigningKey {
     }
 
     /// The `signature` on the line of the entry with this hash.
+    #[doc(hidden)]
     pub fn sign_entry(&self, entry_hash: Hash) -> Hash {
         self.entries.sign(&entry_hash.to_hex())
     }
 
     /// Whether this key made `signature` for the entry with this hash.
+    #[doc(hidden)]
     pub fn signed_entry(&self, entry_hash: Hash, signature: Hash) -> bool {
         self.sign_entry(entry_hash).constant_time_eq(&signature)
     }
 
     /// A key of its own for another `purpose`, such as protecting an index.
+    #[doc(hidden)]
     pub fn derive(&self, purpose: &str) -> MacKey {
         MacKey::derive(self.key.as_bytes(), purpose)
     }
@@ -192,6 +197,7 @@ impl fmt::Debug for SigningKey {
 }
 
 /// An HMAC-SHA256 key derived from a [`SigningKey`] for one purpose.
+#[doc(hidden)]
 #[derive(Clone)]
 pub struct MacKey(Hmac<Sha256>);
 

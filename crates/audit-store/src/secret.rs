@@ -35,6 +35,7 @@ pub(crate) enum Creation {
 
 impl Secret {
     /// The key, or `None` if its file does not exist. A file that others can read gets a notice.
+    #[doc(hidden)]
     pub fn load(&self, observer: &dyn Observer) -> Result<Option<SigningKey>> {
         let path = match self {
             Self::Key(key) => return Ok(Some(key.clone())),
@@ -63,6 +64,7 @@ const SMALL_FILE_BYTES: usize = 2 << 20;
 
 /// Reads a key, a certificate or the like; `None` if it does not exist. A file of more than 2 MiB
 /// is refused without being read to its end.
+#[doc(hidden)]
 pub fn read_small_file(path: &Path) -> Result<Option<Vec<u8>>> {
     let bytes = read_start(path)?;
     if bytes.as_ref().is_some_and(|bytes| bytes.len() > SMALL_FILE_BYTES) {

@@ -58,6 +58,7 @@ impl DirectoryStore {
     }
 
     /// Whether `path` names something inside the log's folder.
+    #[doc(hidden)]
     pub fn contains(&self, path: &Path) -> bool {
         let steps_out = path.components().any(|step| step == std::path::Component::ParentDir);
         !steps_out && std::path::absolute(path).is_ok_and(|path| path.starts_with(&self.root))
