@@ -46,8 +46,10 @@ fn python(workspace: &Workspace, files: &[&str]) -> Vec<Result> {
         run_on(&mut from_pypi(workspace, "ruff", "check --no-cache"), files),
         run_on(&mut from_pypi(workspace, "ruff", "format --check --no-cache"), files),
     ];
-    // To mypy, files of one name in two folders would be one module defined twice.
-    for files in by_folder(files) {
+    // Tests drive peers that have no types. To mypy, files of one name in two folders would be one
+    // module defined twice.
+    let is_test = |file: &&str| file.split('/').any(|folder| folder == "tests");
+    for files in by_folder(&Vec::from_iter(files.iter().copied().filter(|file| !is_test(file)))) {
         let mut mypy = from_pypi(workspace, "mypy", "--strict --cache-dir target/mypy");
         outcomes.push(run_on(&mut mypy, &files));
     }
