@@ -1,5 +1,6 @@
 //! The tests and checks of this workspace, run as `cargo xtask`.
 
+mod api;
 mod bench;
 mod demo;
 mod examples;
@@ -30,6 +31,8 @@ Usage: cargo xtask TASK
   features       Check that each crate builds with no feature, and with each alone
   package        Package the crates; build on them, install and run outside the checkout
   package quick  Only package them, and check that the packages compile
+  api            Check that the public API, flags and routes are as recorded in xtask/api
+  api --record   Record them
   bench [NAME…]  Measure the product beside its peers
   bench chart    Draw docs/speed.svg from the tables of docs/speed.md
   lint           Run the formatters and linters of every language in the repository
@@ -56,6 +59,8 @@ fn main() -> ExitCode {
         ["features"] => features::check(&workspace),
         ["package"] => package::full(&workspace),
         ["package", "quick"] => package::quick(&workspace),
+        ["api"] => api::check(&workspace),
+        ["api", "--record"] => api::record(&workspace),
         ["bench", ref names @ ..] => bench::run(&workspace, names),
         ["lint"] => lint::check(&workspace),
         ["help"] | [.., "--help" | "-h"] => {
