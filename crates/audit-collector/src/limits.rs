@@ -1,4 +1,4 @@
-//! The limits that docs/collector.md states, and the pools that hold requests to them.
+//! The limits that docs/cli.md states, and the pools that hold requests to them.
 
 use std::sync::Arc;
 use std::time::Duration;
