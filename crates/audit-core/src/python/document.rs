@@ -136,7 +136,9 @@ fn number(name: &str) -> Option<f64> {
 fn compare_numbers(a: &str, b: &str) -> Ordering {
     let by_value = number(a).partial_cmp(&number(b)).unwrap_or(Ordering::Equal);
     let by_digits = (a.len(), a).cmp(&(b.len(), b));
-    by_value.then(if a.starts_with('-') { by_digits.reverse() } else { by_digits })
+    // `-0` and `0` are equal too, and a sort may panic unless the order is total.
+    let by_sign = b.starts_with('-').cmp(&a.starts_with('-'));
+    by_value.then(by_sign).then(if a.starts_with('-') { by_digits.reverse() } else { by_digits })
 }
 
 fn compare_names(a: &str, b: &str) -> Ordering {

@@ -36,6 +36,18 @@ fn keys_sort_by_code_point_or_by_value() {
 }
 
 #[test]
+fn keys_of_equal_value_have_one_order() {
+    let keys =
+        ["-10", "-2", "-1", "-0.0", "-0", "0", "0.0", "0e0", "false", "1", "true", "2", "10"];
+    let object = |keys: &[&str]| format!("{{\"{}\": 0}}", keys.join("\": 0, \""));
+    for turn in 0..keys.len() {
+        let mut turned = keys;
+        turned.rotate_left(turn);
+        assert_eq!(respell(&object(&turned), KeyOrder::Numeric).unwrap(), object(&keys));
+    }
+}
+
+#[test]
 fn what_python_refuses_is_refused() {
     let bad =
         ["", "[1,]", "{\"a\":1,}", "{a:1}", "01", "1.", "+1", "nan", "\"\\x\"", "\"\t\"", "é"];
