@@ -42,3 +42,31 @@ fn field(text: &str) -> (Zeroizing<String>, Option<&str>) {
     }
     (value, None)
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::password_for;
+
+    #[test]
+    fn seeded_lines_give_their_password_only_for_their_own_server() {
+        let mut random = Rng::with_seed(1);
+        let mut word = || -> String {
+            (0..random.usize(..4))
+                .filter_map(|_| random.choice([':', '\\', '*', 'a', 'é']))
+                .collect()
+        };
+        for _ in 0..20_000 {
+            let (fields, other) = ([(); 5].map(|()| word()), word());
+            let escape =
+                |it: &String| it.replace('\\', r"\\").replace(':', r"\:").replace('*', r"\*");
+            let line = fields.each_ref().map(escape).join(":");
+            let [host, port, database, user, password] = fields.each_ref().map(String::as_str);
+            let found = |line: &str, user| password_for(line, [host, port, database, user]);
+            assert_eq!(*found(&line, user).unwrap(), password, "{line}");
+            assert_eq!(found(&line, &other).is_some(), other == user, "{line}");
+            assert!(found(&format!("*:*:*:*:{}", fields.concat()), &other).is_some());
+        }
+    }
+}

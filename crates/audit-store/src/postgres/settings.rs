@@ -169,6 +169,12 @@ mod tests {
     }
 
     #[test]
+    fn an_unknown_parameter_cannot_steer_a_terminal() {
+        let why = read("postgres://h/d?a\n\u{1b}b=1").err().unwrap();
+        assert_eq!(why, r"a\n\u{1b}b is no parameter that works here");
+    }
+
+    #[test]
     fn no_spelling_of_a_password_is_repeated() {
         for joint in ["", "@", "/", "?", "&", ":", "#", "%", "=", "?x=", "@x/", "&x=", ",", " "] {
             for start in ["12", "secret"] {

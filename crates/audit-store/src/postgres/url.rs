@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use audit_core::Printable;
 use percent_encoding::percent_decode_str;
 
 const ESCAPE: &str = "write @, /, ?, & and % in a name or password as %40, %2F, %3F, %26 and %25";
@@ -43,7 +44,10 @@ pub(super) fn parse(text: &str, is_known: impl Fn(&str) -> bool) -> Result<Url, 
             Some(("schema", "")) => return Err("its schema is empty".to_owned()),
             Some((name, value)) if is_known(name) => parts.push((name, value)),
             Some((name, _)) if !is_suspect => {
-                return Err(format!("{name} is no parameter that works here"));
+                return Err(format!(
+                    "{} is no parameter that works here",
+                    Printable::excerpt(name)
+                ));
             }
             _ => return Err(format!("it has an unknown parameter; {ESCAPE}")),
         }
