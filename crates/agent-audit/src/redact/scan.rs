@@ -88,12 +88,31 @@ fn is_word(byte: u8) -> bool {
 }
 
 /// The letters of an escape would otherwise join the word after it, and hide how that starts.
+/// One that was cut short must not take the start of that word with it.
 fn escape_length(bytes: &[u8]) -> usize {
+    let is_hex = u8::is_ascii_hexdigit;
     match bytes {
         [b'\\', b'n' | b'r' | b't' | b'\n' | b'\\', ..] => 2,
-        [b'\\', b'u', b'0', b'0', _, _, ..] => 6,
-        [b'%', b'0' | b'2' | b'3', low, ..] if low.is_ascii_hexdigit() => 3,
-        [0x1b, b'[', ..] => run_end(bytes, 2, |byte| byte.is_ascii_digit() || byte == b';') + 1,
+        [b'\\', b'u', b'0', b'0', high, low, ..] if is_hex(high) && is_hex(low) => 6,
+        [b'%', b'0' | b'2' | b'3', low, ..] if is_hex(low) => 3,
+        [0x1b, b'[', ..] => {
+            let end = run_end(bytes, 2, |byte| byte.is_ascii_digit() || byte == b';');
+            end + usize::from(bytes.get(end).is_some_and(u8::is_ascii_alphabetic))
+        }
         _ => 1,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::secrets;
+
+    #[test]
+    fn an_escape_that_was_cut_short_hides_nothing_after_it() {
+        for before in [r"\u00 ", r"\u00:", r"\u003 ", r"\u0020", "\x1b[0m", "\x1b[1\x1b[0m"] {
+            let text = format!("{before}password=hunter2");
+            let found = Vec::from_iter(secrets(&text).into_iter().map(|(range, _)| &text[range]));
+            assert_eq!(found, ["hunter2"], "{text:?}");
+        }
     }
 }
