@@ -5,6 +5,7 @@ mod bench;
 mod demo;
 mod examples;
 mod features;
+mod fuzz;
 mod layering;
 mod lint;
 mod package;
@@ -27,6 +28,8 @@ Usage: cargo xtask TASK
   test           Run the tests that need only Rust, and list those left out
   test --peers   Also run those that need outside vectors, Go or Python
   crashes [N]    Check N states that a power cut can leave [default: 1000000]
+  fuzz [--seconds N] [TARGET…]
+                 Give each parser to libFuzzer for N seconds [default: 30]
   layering       Check which crate uses which and what uses Unix, and that defaults stay light
   features       Check that each crate builds with no feature, and with each alone
   package        Package the crates; build on them, install and run outside the checkout
@@ -55,6 +58,9 @@ fn main() -> ExitCode {
         ["test", "--peers"] => test::with_peers(&workspace),
         ["crashes"] => test::crashes(&workspace, "1000000"),
         ["crashes", states] => test::crashes(&workspace, states),
+        ["fuzz", "--seconds", seconds, ref names @ ..]
+        | ["fuzz", ref names @ .., "--seconds", seconds] => fuzz::run(&workspace, seconds, names),
+        ["fuzz", ref names @ ..] => fuzz::run(&workspace, "30", names),
         ["layering"] => layering::check(&workspace),
         ["features"] => features::check(&workspace),
         ["package"] => package::full(&workspace),

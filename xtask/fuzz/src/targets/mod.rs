@@ -1,0 +1,10 @@
+pub mod agents;
+pub mod collector;
+pub mod entries;
+pub mod evidence;
+pub mod json;
+pub mod log;
+pub mod replies;
+pub mod settings;
+pub mod text;
+pub mod toolkit;
