@@ -82,7 +82,7 @@ impl Reader {
         } else if let Some(words) = command.strip_prefix("agent-audit serve ") {
             self.serve(words.trim_end_matches('&'));
         } else {
-            let folder = Path::new(BINARY).parent().unwrap().display();
+            let folder = Path::new(BINARY).parent().expect("a folder").display();
             let script = format!("PATH='{folder}':$PATH\n{}{command}", self.exports);
             let mut shell = self.sandbox.program("bash");
             shell.args(["-o", "pipefail", "-c", &script]).env("HOME", self.sandbox.path(""));
@@ -104,7 +104,7 @@ impl Reader {
 fn with_files(script: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     let events = include_str!("../docs/sample-events.jsonl");
-    fs::create_dir(sandbox.path("docs")).unwrap();
+    fs::create_dir(sandbox.path("docs")).expect("a new folder");
     sandbox.write("docs/sample-events.jsonl", events);
     sandbox.write("events.jsonl", events);
     if !script.contains("agent-audit init ") {
