@@ -121,3 +121,24 @@ fn a_large_batch_that_stops_in_a_later_part_is_taken_back_whole() {
     assert_eq!(verdict["valid"], true);
     sandbox.feed("record audit", events(3..6)).exits(0);
 }
+
+/// The simulated disk believes that a sync is made when the store says so.
+#[test]
+#[ignore = "needs strace"]
+fn the_syncs_of_files_and_folders_reach_the_kernel() {
+    let sandbox = Sandbox::new();
+    let mut strace = sandbox.program("strace");
+    strace.args("-f -y -o calls -e trace=fsync,fdatasync".split(' ')).arg(BINARY);
+    feed(strace.args("record logs/audit --segment-size 1".split(' ')), events(0..2)).exits(0);
+    let (calls, root) = (sandbox.read("calls"), sandbox.path("").canonicalize().unwrap());
+    for synced in [
+        "",
+        "/logs",
+        "/logs/audit",
+        "/logs/audit/checkpoint.new",
+        "/logs/audit/entries",
+        "/logs/audit/entries/00000000000000000001.jsonl",
+    ] {
+        assert!(calls.contains(&format!("<{}{synced}>", root.display())), "{synced}: {calls}");
+    }
+}

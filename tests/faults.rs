@@ -158,3 +158,10 @@ fn a_key_that_cannot_be_used_is_named_with_a_way_on() {
     std::os::unix::fs::symlink("audit.key", sandbox.path("audit.key")).unwrap();
     sandbox.run("verify audit").exits(0).says("not using the secret: cannot read audit.key");
 }
+
+#[test]
+fn a_successor_is_refused_the_old_key() {
+    let sandbox = Sandbox::with_log(3);
+    sandbox.run("init new --after audit --key-file audit.key").exits(2).says("needs a new key");
+    sandbox.run("init audit").exits(2).says("public key is in audit/verifier.key");
+}

@@ -186,7 +186,10 @@ impl Provision<'_> {
     }
 
     fn exists(&self) -> Error {
-        let message = format!("there is a log at {} already", self.store.location());
+        let log = self.store.location();
+        let hint =
+            self.store.folder().map(|_| format!("; its public key is in {log}/verifier.key"));
+        let message = format!("there is a log at {log} already{}", hint.unwrap_or_default());
         Error::new(ErrorKind::AlreadyExists, message)
     }
 

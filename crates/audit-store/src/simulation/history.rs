@@ -59,15 +59,17 @@ impl History {
         chain
     }
 
-    /// The repair of a long tail that begins with a gap, which few seeds lead to.
+    /// The repair of a tail that begins with a gap and spans segments, which few seeds lead to.
     pub fn of_a_repair() -> Self {
         let workload = Workload::new(&mut Rng::with_seed(0), 0);
         let made = Self::of(&workload, workload.run(&Image::default(), true).steps, String::new());
         let (disk, promised) = made.replay();
         let mut start = disk.shown();
         let is_segment = |path: &Path| path.extension().is_some_and(|end| end == "jsonl");
-        let (_, last) = start.0.iter_mut().rfind(|(path, _)| is_segment(path)).unwrap();
+        let (path, last) = start.0.iter_mut().rfind(|(path, _)| is_segment(path)).unwrap();
         last.as_mut().unwrap().extend(format!("\0\0{}", "the rest\n".repeat(200)).bytes());
+        let later = path.with_file_name(format!("{:020}.jsonl", 99));
+        start.0.insert(later, Some(b"more of it\n".to_vec()));
         let steps = workload.run(&start, true).steps;
         Self { name: "a repair".to_owned(), start, promised, steps, ..made }
     }
@@ -118,7 +120,10 @@ impl History {
     pub fn cut_without(&self, site: Site) -> Result<usize, String> {
         let first =
             (self.first_new..self.steps.len()).find(|at| site_of(&self.steps[*at]) == Some(site));
-        first.map_or(Ok(0), |first| self.explore(Some(site), first..first + AFTERMATH))
+        let cuts = first.map_or(0..0, |first| first..first + AFTERMATH);
+        self.explore(Some(site), cuts.clone()).inspect_err(|_| {
+            self.explore(None, cuts).expect("it fails with the sync too");
+        })
     }
 
     fn explore(&self, without: Option<Site>, cuts: Range<usize>) -> Result<usize, String> {

@@ -13,7 +13,7 @@ const SOURCES: [(&str, &str); 4] = [
 ];
 
 /// Each call that syncs, and whether it syncs a file, a folder or both.
-const CALLS: [(&str, &[bool]); 11] = [
+const CALLS: [(&str, &[bool]); 10] = [
     (".sync()", &[false]),
     (".sync_expendable(", &[false]),
     (".truncate(", &[false]),
@@ -21,14 +21,13 @@ const CALLS: [(&str, &[bool]); 11] = [
     ("disk::remove(", &[true]),
     ("disk::rename(", &[true]),
     ("disk::replace(", &[false, true]),
-    ("disk::replace_for_same_readers(", &[false, true]),
     ("disk::sync_folder(", &[true]),
     ("disk::sync_foreign_folder(", &[true]),
     ("disk::write_new(", &[false, true]),
 ];
 
 /// Lines whose syncs no promise depends on.
-const SPARE: [&str; 8] = [
+const SPARE: [&str; 7] = [
     // Its callers' lines stand for it.
     "self.file.sync()",
     // The first segment is empty, and a writer that misses it makes it again.
@@ -36,9 +35,8 @@ const SPARE: [&str; 8] = [
     // Only a log that someone has changed by hand needs these.
     "disk::remove(&self.store.segment(part))?;",
     "disk::create_folders(&self.store.entries())?; // someone removed it",
-    "disk::remove(&store.segment(part))?;",
+    // The next writer renames the file again.
     "return disk::rename(staged, path).map(|()| key);",
-    // The next writer renames the fragment again.
     "disk::rename(&disk::with_suffix(&path, UNRECORDED), &path)",
     // A lost index costs only time.
     "file.sync_expendable()?;",

@@ -11,7 +11,7 @@ use super::shield::Shield;
 use super::{Context, Handle, PRODUCT, Writer};
 use crate::secret::{Creation, Provision};
 use crate::store::Presence;
-use crate::{ErrorKind, Observer, Reader, Result, Secret, Store};
+use crate::{Error, ErrorKind, Observer, Reader, Result, Secret, Store};
 
 /// The type of the first entry of a log that goes on from another.
 const SUCCESSOR: &str = "agent-audit.successor";
@@ -67,6 +67,15 @@ impl WriterBuilder {
     /// Makes a log whose first entry names the checkpoint of `old`, and what is wrong with it.
     /// The old log is only read. `kept` is as for [`Reader::verify`].
     pub fn create_after(self, old: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<Writer> {
+        let presence = self.store.presence()?;
+        if let (Secret::File(_), Presence::Absent) = (&self.secret, presence)
+            && let Ok(Some(secret)) = self.secret.load(&())
+            && old.key().is_ok_and(|(key, _)| key == *secret.verifier_key())
+        {
+            let message = "that is the old log's key file, and a new log needs a new key: name a \
+                           file that does not exist yet";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         let event = AuditEvent::new(SUCCESSOR, PRODUCT, "succeed_log").resource(old.location());
         let event = match old.verify(kept) {
             Ok(found) => event
@@ -83,7 +92,7 @@ impl WriterBuilder {
             Err(error) => event.with("valid", false).with("error", error.to_string()),
         };
         // An empty log may be what an interrupted attempt left.
-        let is_unused = self.store.presence()? == Presence::Unused;
+        let is_unused = presence == Presence::Unused;
         let writer = if is_unused { self.open_or_create() } else { self.create() }?;
         writer
             .append(vec![Draft::trusted(event)?])?
