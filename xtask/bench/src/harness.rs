@@ -41,13 +41,17 @@ impl Bench {
 
     /// Runs `agent-audit` with these arguments under GNU time. It must succeed.
     pub fn cost(&self, words: &str) -> Result<Cost> {
-        let (product, peak) = (self.product(words)?, self.path("peak-kibibytes"));
+        let (product, usage) = (self.product(words)?, self.path("usage"));
         let mut time = Command::new("time");
-        time.args(["--format", "%M", "--output"]).arg(&peak).current_dir(&self.folder);
+        time.args(["--format", "%M %U %S", "--output"]).arg(&usage).current_dir(&self.folder);
         time.arg(product.get_program()).args(product.get_args()).stdout(Stdio::null());
         let seconds = seconds(|| printed(&mut time).map(drop))?;
-        let kibibytes: f64 = fs::read_to_string(peak)?.trim().parse()?;
-        Ok(Cost { seconds, megabytes: kibibytes * 1024.0 / 1e6 })
+        let usage = fs::read_to_string(usage)?;
+        let figures = Vec::from_iter(usage.split_whitespace().flat_map(str::parse::<f64>));
+        let [kibibytes, user, system] = figures[..] else {
+            return Err(format!("GNU time printed {usage}").into());
+        };
+        Ok(Cost { seconds, cpu_seconds: user + system, megabytes: kibibytes * 1024.0 / 1e6 })
     }
 
     /// Records `count` of the usual events in a new log.
@@ -90,8 +94,10 @@ impl Bench {
 }
 
 /// What a process took, from its start to its end.
+#[derive(Default)]
 pub struct Cost {
     pub seconds: f64,
+    pub cpu_seconds: f64,
     /// Its peak resident memory.
     pub megabytes: f64,
 }

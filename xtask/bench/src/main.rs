@@ -6,6 +6,7 @@ mod collector;
 mod events;
 mod forward;
 mod group_commit;
+mod growth;
 mod harness;
 mod hook;
 mod import;
@@ -28,6 +29,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("append", append::run),
     ("verify", verify::run),
     ("scale", scale::run),
+    ("growth", growth::run),
     ("collector", collector::run),
     ("forward", forward::run),
     ("hook", hook::run),
