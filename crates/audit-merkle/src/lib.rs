@@ -18,12 +18,14 @@
 mod chain;
 mod checkpoint;
 mod keys;
+mod mac;
 mod proof;
 pub mod tree;
 
 pub use audit_core::{AuditEntry, AuditEvent, EntryId, Hash};
 pub use chain::{AuditChain, ChainError};
 pub use checkpoint::{Checkpoint, CheckpointError, MAX_SIGNATURES, UnverifiedCheckpoint};
-pub use keys::{KeyError, MacKey, SigningKey, VerifierKey};
+pub use keys::{KeyError, SigningKey, VerifierKey};
+pub use mac::MacKey;
 pub use proof::{ConsistencyProof, InclusionProof, MAX_PROOF_HASHES, Proof, ProofError};
 pub use tree::{Side, Step};

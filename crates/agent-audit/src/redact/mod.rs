@@ -17,6 +17,7 @@
 mod assignments;
 mod capture;
 mod event;
+mod extent;
 mod hashes;
 mod json;
 mod mark;

@@ -9,8 +9,9 @@ use std::time::Duration;
 use audit_core::{AuditEntry, Hash};
 use futures_util::{FutureExt, SinkExt, future};
 
-use super::connection::{Connection, Fault, quoted};
+use super::connection::{Connection, quoted};
 use super::database::PATIENCE;
+use super::fault::Fault;
 use super::rows::{column, end_after, place};
 use super::{PostgresStore, SCHEMA_VERSION, columns};
 use crate::store::{Appender, Fragment, Lines, Place};

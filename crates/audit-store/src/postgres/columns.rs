@@ -9,7 +9,7 @@ use tokio_postgres::types::FromSql;
 use tokio_postgres::{Row, Statement};
 
 use super::PostgresStore;
-use super::connection::Fault;
+use super::fault::Fault;
 use super::rows::column;
 use crate::store::Lines;
 use crate::{Problem, ProblemKind, Result, Verification};

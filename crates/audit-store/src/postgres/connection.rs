@@ -1,12 +1,9 @@
 //! One connection, whose calls block. A thread of ours serves the sockets, so a caller needs no
 //! runtime, and one that has a runtime meets no panic.
 
-use std::error::Error as _;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
-use std::{fmt, io};
 
-use audit_core::Printable;
 use foldhash::HashMap;
 use tokio::runtime::{Builder, Runtime};
 use tokio::task::AbortHandle;
@@ -17,6 +14,7 @@ use tokio_postgres::types::ToSql;
 use tokio_postgres::{Client, Config, Row, Socket, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::fault::Fault;
 use super::password;
 use super::settings::Settings;
 
@@ -39,17 +37,6 @@ pub(super) struct Connection {
     statements: HashMap<&'static str, Statement>,
     runtime: &'static Runtime,
     socket: AbortHandle,
-}
-
-#[derive(Debug)]
-pub(super) enum Fault {
-    Database(tokio_postgres::Error),
-    Silence,
-    /// The connection that held the writers' lock has gone.
-    LockLost,
-    Settings(String),
-    /// With what the user should know besides.
-    Noted(Box<Fault>, String),
 }
 
 impl Connection {
@@ -207,62 +194,4 @@ fn runtime() -> Result<&'static Runtime, Fault> {
     let runtime = RUNTIME.get_or_init(|| made.take().expect("it is taken once"));
     made.into_iter().for_each(Runtime::shutdown_background);
     Ok(runtime)
-}
-
-impl Fault {
-    pub fn code(&self) -> Option<&SqlState> {
-        match self {
-            Self::Database(error) => error.code(),
-            Self::Noted(fault, _) => fault.code(),
-            _ => None,
-        }
-    }
-
-    /// Whether the connection is lost, and a new one may do better.
-    pub fn is_passing(&self) -> bool {
-        let error = match self {
-            Self::Database(error) => error,
-            Self::Noted(fault, _) => return fault.is_passing(),
-            other => return matches!(other, Self::Silence),
-        };
-        let io = error.source().and_then(|source| source.downcast_ref::<io::Error>());
-        match error.code().map(SqlState::code) {
-            Some(code) => code.starts_with("08") || code.starts_with("57P") || code == "53300",
-            // TLS reports an untrusted certificate as invalid data.
-            None => {
-                error.is_closed() || io.is_some_and(|io| io.kind() != io::ErrorKind::InvalidData)
-            }
-        }
-    }
-
-    pub fn is_altered_column(&self) -> bool {
-        matches!(self.code(), Some(&SqlState::UNDEFINED_COLUMN | &SqlState::UNDEFINED_FUNCTION))
-    }
-
-    pub fn is_missing_table(&self) -> bool {
-        self.code() == Some(&SqlState::UNDEFINED_TABLE)
-    }
-}
-
-impl From<tokio_postgres::Error> for Fault {
-    fn from(error: tokio_postgres::Error) -> Self {
-        Self::Database(error)
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Database(error) => match (error.as_db_error(), error.source()) {
-                // Its details may quote a row.
-                (Some(refusal), _) => Printable::new(refusal.message()).fmt(f),
-                (None, Some(cause)) => write!(f, "{error}: {cause}"),
-                (None, None) => error.fmt(f),
-            },
-            Self::Silence => f.write_str("the server does not answer"),
-            Self::LockLost => f.write_str("the connection broke; try again"),
-            Self::Settings(why) => f.write_str(why),
-            Self::Noted(fault, note) => write!(f, "{fault}; {note}"),
-        }
-    }
 }

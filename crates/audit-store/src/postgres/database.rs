@@ -7,7 +7,8 @@ use std::{io, thread};
 
 use tokio_postgres::error::SqlState;
 
-use super::connection::{Connection, Fault};
+use super::connection::Connection;
+use super::fault::Fault;
 use super::settings::Settings;
 use crate::{Error, ErrorKind, Result, lock};
 

@@ -4,6 +4,7 @@ mod appender;
 mod columns;
 mod connection;
 mod database;
+mod fault;
 mod password;
 mod rows;
 mod settings;

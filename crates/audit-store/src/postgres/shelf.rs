@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use super::PostgresStore;
-use super::connection::{Fault, Parameters};
+use super::connection::Parameters;
 use super::database::Database;
+use super::fault::Fault;
 use crate::store::{Blob, Fill, Shelf};
 
 const PIECE_BYTES: usize = 512 << 10;
