@@ -44,6 +44,8 @@ pub mod input;
 mod log;
 #[cfg(feature = "mcp")]
 pub mod mcp;
+#[cfg(feature = "redact")]
+mod quoted;
 mod recorder;
 #[cfg(feature = "redact")]
 pub mod redact;

@@ -58,3 +58,10 @@ pub use tokens::{Grant, NewToken, Role, Token, Tokens};
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
+
+/// Refuses a file that the operator named.
+fn unusable(path: &std::path::Path, reason: impl std::fmt::Display) -> agent_audit::Error {
+    use agent_audit::{Error, ErrorKind, Printable};
+    let path = path.to_string_lossy();
+    Error::new(ErrorKind::InvalidInput, format_args!("{}: {reason}", Printable::new(&path)))
+}

@@ -72,3 +72,9 @@ pub use file::{
 pub use otel::{OTLPGovernanceSink, OTelError, OTelLogsBackend, OTelLogsBuilder};
 #[cfg(feature = "stdout")]
 pub use stdout::{StdoutAuditSink, StdoutError};
+
+/// A panic in one call must not stop a sink for all later ones.
+#[allow(dead_code, reason = "not every sink has a lock")]
+fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

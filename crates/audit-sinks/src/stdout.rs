@@ -1,8 +1,10 @@
 use std::fmt::{self, Write as _};
 use std::io::{self, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use audit_core::{AuditEntry, AuditSink, Field, SinkError};
+
+use crate::lock;
 
 /// Prints one entry a line, as JSON, and flushes after each call.
 ///
@@ -92,7 +94,7 @@ impl AuditSink for StdoutAuditSink {
     fn write_batch(&self, entries: &[AuditEntry]) -> Result<(), SinkError> {
         let mut lines = String::new();
         entries.iter().try_for_each(|entry| self.append_line(entry, &mut lines))?;
-        let mut output = self.output.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut output = lock(&self.output);
         // Half a line must not swallow the next entry.
         if std::mem::replace(&mut output.interrupted, true) {
             lines.insert(0, '\n');
@@ -103,7 +105,7 @@ impl AuditSink for StdoutAuditSink {
     }
 
     fn flush(&self) -> Result<(), SinkError> {
-        self.output.lock().unwrap_or_else(PoisonError::into_inner).writer.flush().map_err(explain)
+        lock(&self.output).writer.flush().map_err(explain)
     }
 
     fn name(&self) -> &str {

@@ -3,10 +3,11 @@
 
 use std::borrow::Cow;
 
-use memchr::{memchr2, memmem};
+use memchr::memmem;
 use serde::de::IgnoredAny;
 
 use crate::json::Json;
+use crate::quoted::string_end;
 
 /// More than any name, id or path. A longer string is treated as content.
 const MOST_LABEL_BYTES: usize = 8 << 10;
@@ -151,7 +152,7 @@ fn split_value(json: &[u8]) -> (&[u8], &[u8]) {
         }
         at += 1;
         match byte {
-            b'"' => at = string_end(json, at),
+            b'"' => at = string_end(json, at - 1).unwrap_or(json.len()),
             b'{' | b'[' => depth += 1,
             b'}' | b']' => depth -= 1,
             _ => continue,
@@ -161,14 +162,4 @@ fn split_value(json: &[u8]) -> (&[u8], &[u8]) {
         }
     }
     json.split_at(at)
-}
-
-fn string_end(json: &[u8], mut at: usize) -> usize {
-    while let Some(offset) = json.get(at..).and_then(|rest| memchr2(b'"', b'\\', rest)) {
-        if json[at + offset] == b'"' {
-            return at + offset + 1;
-        }
-        at += offset + 2;
-    }
-    json.len()
 }

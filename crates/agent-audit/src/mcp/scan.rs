@@ -3,6 +3,7 @@
 //! Our own parser refuses what a server may well run, so it cannot decide what gets recorded.
 
 use crate::json::Json;
+use crate::quoted::string_end;
 
 /// The bytes of one value, not yet interpreted.
 #[derive(Clone, Copy, Debug)]
@@ -102,7 +103,7 @@ pub(super) fn take_value<'a>(rest: &mut &'a [u8]) -> Option<Raw<'a>> {
     let (mut end, mut depth) = (0, 0_usize);
     while end == 0 || depth > 0 {
         end += match text.get(end)? {
-            b'"' => string_length(&text[end..])?,
+            b'"' => string_end(text, end)? - end,
             b'{' | b'[' => {
                 depth += 1;
                 1
@@ -118,15 +119,4 @@ pub(super) fn take_value<'a>(rest: &mut &'a [u8]) -> Option<Raw<'a>> {
     }
     *rest = &text[end..];
     Some(Raw(&text[..end]))
-}
-
-fn string_length(text: &[u8]) -> Option<usize> {
-    let mut end = 1;
-    loop {
-        end += memchr::memchr2(b'"', b'\\', text.get(end..)?)?;
-        if text[end] == b'"' {
-            return Some(end + 1);
-        }
-        end += 2;
-    }
 }

@@ -9,6 +9,7 @@ use super::names::{self, CONTENTS, Certainty, LABELS, Name};
 use super::programs::{Operand, PASSWORD, Program};
 use super::values::{self, run_end};
 use crate::json::{Json, JsonView};
+use crate::quoted::string_end;
 
 /// The private members of a JSON Web Key (RFC 7518, 6).
 const KEY_PARTS: &[&str] = &["d", "p", "q", "dp", "dq", "qi", "k"];
@@ -60,7 +61,7 @@ impl Keyed {
                 b'}' | b']' => level = outer.pop().map(|(level, _)| level).unwrap_or_default(),
                 b',' => level.awaits_name = level.is_object,
                 b'"' => {
-                    end = string_end(bytes, at);
+                    end = string_end(bytes, at).unwrap_or(bytes.len());
                     let string = unquoted(&text[at..end]);
                     let redacted = if level.awaits_name {
                         let mut name = self.text(&string, embeddings);
@@ -200,23 +201,12 @@ pub fn depth(text: &str) -> usize {
         match byte {
             b'{' | b'[' => depth += 1,
             b'}' | b']' => depth = depth.saturating_sub(1),
-            b'"' => at = string_end(bytes, at) - 1,
+            b'"' => at = string_end(bytes, at).unwrap_or(bytes.len()) - 1,
             _ => {}
         }
         (at, deepest) = (at + 1, deepest.max(depth));
     }
     deepest
-}
-
-fn string_end(bytes: &[u8], opening: usize) -> usize {
-    let mut at = opening + 1;
-    while let Some(offset) = bytes.get(at..).and_then(|rest| memchr::memchr2(b'"', b'\\', rest)) {
-        if bytes[at + offset] == b'"' {
-            return at + offset + 1;
-        }
-        at += offset + 2;
-    }
-    bytes.len()
 }
 
 fn unquoted(quoted: &str) -> Cow<'_, str> {

@@ -1,13 +1,14 @@
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use agent_audit::{Error, ErrorKind, Printable, Result, decode_text, read_small_file};
+use agent_audit::{Result, decode_text, read_small_file};
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 use zeroize::Zeroizing;
+
+use crate::unusable;
 
 #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
 pub fn acceptor(chain_file: &Path, key_file: &Path) -> Result<TlsAcceptor> {
@@ -34,9 +35,4 @@ fn read(path: &Path) -> Result<Zeroizing<String>> {
     let bytes = Zeroizing::new(bytes);
     let text = decode_text(&bytes).map_err(|_| unusable(path, "it is not in PEM"))?;
     Ok(Zeroizing::new(text.into_owned()))
-}
-
-fn unusable(path: &Path, reason: impl fmt::Display) -> Error {
-    let path = path.to_string_lossy();
-    Error::new(ErrorKind::InvalidInput, format_args!("{}: {reason}", Printable::new(&path)))
 }

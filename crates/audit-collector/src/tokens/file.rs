@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
 use agent_audit::service::StateFile;
-use agent_audit::{Error, ErrorKind, Hash, Printable, Result, Timestamp, decode_text};
+use agent_audit::{Error, ErrorKind, Hash, Result, Timestamp, decode_text};
 use zeroize::Zeroizing;
 
 use super::{Grant, Line, NewToken, Token};
@@ -145,8 +145,7 @@ impl Tokens {
     }
 
     fn unusable(&self, reason: impl fmt::Display) -> Error {
-        let path = self.path.to_string_lossy();
-        Error::new(ErrorKind::InvalidInput, format_args!("{}: {reason}", Printable::new(&path)))
+        crate::unusable(&self.path, reason)
     }
 }
 

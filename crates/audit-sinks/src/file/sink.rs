@@ -2,7 +2,7 @@ use std::fmt;
 use std::fs::File;
 use std::io::{Read, Take};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use audit_core::{AuditEntry, AuditSink, SinkError, SinkIntegrity};
 
@@ -12,6 +12,7 @@ use super::secret::Secret;
 use super::verifier::open_settled;
 use super::writer::Writer;
 use super::{FileError, HashChainVerifier, SignedAuditEntry, TornLine, names};
+use crate::lock;
 
 /// Appends entries to a file as signed, chained lines, which the Agent Governance Toolkit's
 /// verifier also accepts.
@@ -110,7 +111,7 @@ impl FileAuditSink {
 
     fn writer(&self) -> MutexGuard<'_, Writer> {
         // The writer compares what it knows with the file before every use.
-        self.writer.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.writer)
     }
 }
 

@@ -1,7 +1,7 @@
 //! OTLP over HTTP. The exporter encodes and retries, but hides the reply and the cause of a
 //! failure, so our client keeps both.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use audit_core::SinkError;
 use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
@@ -13,6 +13,7 @@ use prost::Message;
 use super::settings::Settings;
 use super::transport::Transport;
 use crate::http::{Client, HeaderMap};
+use crate::lock;
 
 type Outcome = Result<ExportLogsServiceResponse, String>;
 
@@ -59,7 +60,7 @@ struct WatchedClient {
 
 impl WatchedClient {
     fn replace_latest(&self, outcome: Option<Outcome>) -> Option<Outcome> {
-        std::mem::replace(&mut self.latest.lock().unwrap_or_else(PoisonError::into_inner), outcome)
+        std::mem::replace(&mut lock(&self.latest), outcome)
     }
 }
 

@@ -1,7 +1,7 @@
 //! A queue, and a thread that exports it. The SDK's batch processor drops records without a word;
 //! here each one is delivered, refused by `send`, or counted in the error of a `flush`.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -13,6 +13,7 @@ use opentelemetry_sdk::logs::{LogBatch, SdkLogRecord};
 use super::OTelError;
 use super::settings::Settings;
 use super::transport::{self, Transport};
+use crate::lock;
 
 /// Receivers commonly refuse a request above 4 MiB.
 const BATCH_BYTES: usize = 1 << 20;
@@ -27,10 +28,6 @@ struct Health {
     is_failing: bool,
     unreported: u64,
     reason: String,
-}
-
-fn lock(health: &Mutex<Health>) -> MutexGuard<'_, Health> {
-    health.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Debug)]

@@ -1,7 +1,7 @@
 //! Tokens by OAuth 2.0's client credentials grant (RFC 6749, 4.4).
 
 use std::fmt;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use audit_core::Printable;
@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 use super::segment;
 use crate::delivery::{Obstacle, ObstacleKind, cut};
 use crate::http::{Client, HeaderMap, HeaderValue, Url};
+use crate::lock;
 use crate::remote::batches::client_for;
 use crate::remote::protocol::{Reply, retry_after};
 use crate::remote::secret_file::SecretFile;
@@ -109,7 +110,7 @@ impl Authority {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 
     fn sign_in(&self) -> Result<Token, Obstacle> {

@@ -1,13 +1,14 @@
 //! Indexer acknowledgements: asking until a batch is indexed.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
 use crate::delivery::{Obstacle, ObstacleKind};
 use crate::http::{Client, HeaderMap, HeaderValue, Url};
+use crate::lock;
 use crate::remote::batches::client_for;
 use crate::remote::protocol::{Reply, Verdict, by_status, said, set_secret};
 use crate::remote::{Endpoint, SettingsError};
@@ -52,7 +53,7 @@ impl Acks {
 
     /// The channel is used again only if its batch is acknowledged.
     pub(super) fn lend_channel(&self, headers: &mut HeaderMap) {
-        let idle = self.idle_channels.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let idle = lock(&self.idle_channels).pop();
         let fresh = || HeaderValue::try_from(uuid::Uuid::new_v4().to_string()).ok();
         if let Some(channel) = idle.or_else(fresh) {
             headers.insert(CHANNEL, channel);
@@ -90,13 +91,13 @@ impl Acks {
             pause = (pause * 2).min(LONGEST_PAUSE);
         }
         *self.patience() = patience_after(start.elapsed(), self.timeout);
-        let mut idle = self.idle_channels.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle = lock(&self.idle_channels);
         idle.extend(sent.get(CHANNEL).cloned());
         Ok(())
     }
 
     fn patience(&self) -> MutexGuard<'_, Duration> {
-        self.patience.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.patience)
     }
 
     fn is_indexed(&self, id: u64, headers: &HeaderMap) -> Result<bool, Obstacle> {

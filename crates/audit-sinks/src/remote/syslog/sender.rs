@@ -1,13 +1,14 @@
 //! When records count as taken, in a protocol that never says so.
 
 use std::io;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use audit_core::SinkError;
 
 use super::connection::{Connection, Connector, obstacle};
 use super::message::Encoder;
 use crate::delivery::{Delivery, Destination, Record};
+use crate::lock;
 use crate::remote::sink::Transport;
 
 pub(super) struct Sender {
@@ -53,7 +54,7 @@ impl Sender {
     }
 
     fn streamed(&self) -> MutexGuard<'_, Streamed> {
-        self.streamed.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.streamed)
     }
 }
 
