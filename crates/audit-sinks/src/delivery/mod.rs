@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 pub use backoff::Backoff;
-#[allow(unused_imports, reason = "not every sink cuts values")]
-pub(crate) use record::{CUT_MARK, Form, cut};
+#[allow(unused_imports, reason = "not every sink uses each")]
+pub(crate) use record::{CHECKPOINT_TYPE, CUT_MARK, Form, cut};
 pub use record::{CheckpointRecord, Record};
 
 /// A place that records are forwarded to.
@@ -70,16 +70,10 @@ impl Delivery {
 
     /// Adds what became of the records after those that are settled here.
     pub fn then(mut self, next: Self) -> Self {
-        let shift = |Refusal { records, count, reason }| {
-            let records: Range<usize> = records;
-            Refusal {
-                records: records.start + self.settled..records.end + self.settled,
-                count,
-                reason,
-            }
-        };
-        let later = Vec::from_iter(next.refusals.into_iter().map(shift));
-        self.refusals.extend(later);
+        for refusal in next.refusals {
+            let records = self.settled + refusal.records.start..self.settled + refusal.records.end;
+            self.refusals.push(Refusal { records, ..refusal });
+        }
         self.settled += next.settled;
         self.shortened += next.shortened;
         Self { obstacle: next.obstacle, ..self }

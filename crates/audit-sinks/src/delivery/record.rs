@@ -7,7 +7,7 @@ use governance_events::GovernanceEvent;
 /// Ends a value that was too long for its target.
 pub(crate) const CUT_MARK: &str = "...[cut]";
 const STUB_VALUE_BYTES: usize = 128;
-const CHECKPOINT_TYPE: &str = "agent-audit.checkpoint";
+pub(crate) const CHECKPOINT_TYPE: &str = "agent-audit.checkpoint";
 
 /// Something that a destination takes.
 #[derive(Clone, Copy, Debug)]

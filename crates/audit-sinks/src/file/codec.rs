@@ -9,12 +9,12 @@
 
 use std::fmt::Write;
 
+use audit_core::python::{self, Document, KeyOrder, SyntaxError};
 use audit_core::{AuditEntry, Field, Hash, RESERVED_DATA_KEY};
 
 use super::SignedAuditEntry;
 use super::members::{CONTENT, LEFT_OUT, Member, OURS, SEALED, Values};
 use super::secret::Secret;
-use audit_core::python::{self, Document, KeyOrder, SyntaxError};
 
 /// Buffers that are used again for every line.
 #[derive(Debug, Default)]

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use audit_core::{AuditEntry, Field};
 use governance_events::{GovernanceEvent, GovernanceEventKind as Kind, Severity};
 
-use crate::delivery::Record;
+use crate::delivery::{CHECKPOINT_TYPE, Record};
 
 pub(super) const PRODUCT: &str = "agent-audit";
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -38,7 +38,7 @@ impl<'a> Facts<'a> {
             Record::Event(event) => Self::of_event(event),
             Record::Checkpoint(checkpoint) => Self {
                 id: record.key().into(),
-                kind: "agent-audit.checkpoint",
+                kind: CHECKPOINT_TYPE,
                 resource: checkpoint.origin(),
                 ..Self::default()
             },

@@ -16,7 +16,7 @@ use super::{Endpoint, RemoteSink, SettingsError};
 use crate::delivery::{Delivery, Destination, Form, Obstacle, ObstacleKind, Record, cut};
 use crate::http::{Client, HeaderMap, HeaderValue, HttpError, Url};
 
-pub(super) const FRAME_BYTES: usize = 512;
+const FRAME_BYTES: usize = 512;
 /// A stub fits in this, whatever needs escaping.
 const LEAST_BYTES: usize = 8 << 10;
 const MESSAGE_BYTES: usize = 400;
@@ -115,13 +115,9 @@ impl<P: Protocol> Batches<P> {
     fn send_all(&self, items: &[Item<'_>], buffer: &[u8], most: usize, since: Instant) -> Delivery {
         let mut all = Delivery::default();
         while all.settled() < items.len() && all.obstacle().is_none() {
-            let (rest, mut bytes) = (&items[all.settled()..], FRAME_BYTES);
-            let limit = self.batch_bytes.load(Relaxed);
-            let fitting = rest.iter().take(most).take_while(|item| {
-                bytes += item.bytes.len() + 1;
-                bytes <= limit
-            });
-            all = all.then(self.send(&rest[..fitting.count().max(1)], buffer, since));
+            let rest = &items[all.settled()..];
+            let count = self.fitting(rest.iter().take(most).map(|item| item.bytes.len()));
+            all = all.then(self.send(&rest[..count], buffer, since));
             if since.elapsed() > self.endpoint.timeout {
                 break;
             }
@@ -205,8 +201,14 @@ impl<P: Protocol> Batches<P> {
         })
     }
 
-    pub(super) fn batch_bytes(&self) -> usize {
-        self.batch_bytes.load(Relaxed)
+    /// How many of the first records, of these encoded sizes, make one request. At least one does.
+    pub(super) fn fitting(&self, sizes: impl Iterator<Item = usize>) -> usize {
+        let (mut bytes, limit) = (FRAME_BYTES, self.batch_bytes.load(Relaxed));
+        let fitting = sizes.take_while(|size| {
+            bytes += size + 1;
+            bytes <= limit
+        });
+        fitting.count().max(1)
     }
 
     fn shrink_below(&self, bytes: usize) {

@@ -9,7 +9,7 @@ use audit_core::{AuditEvent, Draft, EntryId, Environment, EventError, Printable}
 use super::reply::{self, Answer};
 use super::{CollectorReceipt, Relay, at_batch_route, write_event};
 use crate::delivery::{Backoff, Delivery, Destination, Obstacle, ObstacleKind};
-use crate::remote::batches::{Batches, FRAME_BYTES};
+use crate::remote::batches::Batches;
 use crate::remote::protocol::{Protocol, Verdict};
 use crate::remote::{Endpoint, SettingsError};
 
@@ -120,7 +120,8 @@ impl CollectorClient {
         let (mut outcomes, mut most) = (Vec::with_capacity(events.len()), Relay::MAX_RECORDS);
         let (mut backoff, mut since) = (Backoff::default(), Instant::now());
         while let rest @ [_, ..] = &events[outcomes.len()..] {
-            let batch = self.fitting(rest, most);
+            let sizes = rest.iter().take(most).map(|event| event.json.len());
+            let batch = &rest[..self.batches.fitting(sizes)];
             let (settled, obstacle) = match self.attempt(batch) {
                 Attempt::Itemised(settled, obstacle) => (settled, obstacle),
                 Attempt::Refused(error) if batch.len() == 1 => (vec![Err(error)], None),
@@ -147,16 +148,6 @@ impl CollectorClient {
             }));
         }
         outcomes
-    }
-
-    /// The first of `events` that make one request, and at least one.
-    fn fitting<'a>(&self, events: &'a [&'a Pending], most: usize) -> &'a [&'a Pending] {
-        let (mut bytes, limit) = (FRAME_BYTES, self.batches.batch_bytes());
-        let fitting = events.iter().take(most).take_while(|event| {
-            bytes += event.json.len() + 1;
-            bytes <= limit
-        });
-        &events[..fitting.count().max(1)]
     }
 
     fn attempt(&self, batch: &[&Pending]) -> Attempt {
