@@ -2,12 +2,15 @@
 
 use std::borrow::Cow;
 
-use super::ruling::is_approval;
+use audit_core::RESERVED_DATA_KEY;
+
+use super::ruling::{Ruling, is_approval};
+use crate::json::JsonView;
 use crate::{AuditEntry, Field, Timestamp};
 
 /// The toolkit's gate puts the rule and the approver in `data`.
 pub(super) fn rule(entry: &AuditEntry) -> Option<Cow<'_, str>> {
-    let rules = is_approval(entry) || super::ruling::Ruling::of_entry(entry).is_some();
+    let rules = is_approval(entry) || Ruling::of_entry(entry).is_some();
     field(entry, Field::MatchedRule).or_else(|| in_data(entry, "rule").filter(|_| rules))
 }
 
@@ -28,4 +31,9 @@ pub(super) fn in_data<'a>(entry: &'a AuditEntry, name: &str) -> Option<Cow<'a, s
 /// Where `record` keeps the time that an event came with.
 pub(super) fn stated_time(entry: &AuditEntry) -> Option<Timestamp> {
     in_data(entry, "timestamp")?.parse().ok()
+}
+
+/// Where an entry came from, if this log did not witness it.
+pub(crate) fn import_of(entry: &AuditEntry) -> Option<JsonView<'_>> {
+    entry.data().get(RESERVED_DATA_KEY)?.get("import")
 }

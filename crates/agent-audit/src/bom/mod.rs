@@ -29,6 +29,8 @@ mod sources;
 mod stance;
 
 pub use decision::PolicyDecisionRecord;
+#[cfg(feature = "report")]
+pub(crate) use evidence::import_of;
 pub use log_source::LogSource;
 pub use reconstructor::DecisionBOMReconstructor;
 pub use result::{BOMField, BOMFieldCategory, BOMSource, DecisionBOM};

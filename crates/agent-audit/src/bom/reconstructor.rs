@@ -5,11 +5,9 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use audit_core::RESERVED_DATA_KEY;
-
 use super::assemble::Assembly;
 use super::companion::Search;
-use super::evidence::field;
+use super::evidence::{field, import_of};
 use super::{
     AuditSource, BOMSource, DecisionBOM, Moment, PolicySource, SourceError, TraceSource,
     TrustSource,
@@ -284,8 +282,7 @@ impl fmt::Debug for DecisionBOMReconstructor {
 }
 
 fn import_caveat(entries: &[AuditEntry]) -> Option<String> {
-    let imports = entries.iter().filter_map(|e| e.data().get(RESERVED_DATA_KEY)?.get("import"));
-    let (count, all) = (imports.count(), entries.len());
+    let (count, all) = (entries.iter().filter_map(import_of).count(), entries.len());
     (count > 0).then(|| {
         format!(
             "imported history, which this log did not witness: {count} of the {all} entries. Each \

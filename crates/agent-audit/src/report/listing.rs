@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::tally::Counts;
 use super::text::{self, NAME_BYTES, excerpt};
-use super::totals::{counts_of, import_of};
-use crate::bom::Stance;
+use super::totals::counts_of;
+use crate::bom::{Stance, import_of};
 use crate::{AuditEntry, EntryId, Field, Hash, Timestamp};
 
 pub(super) const DATA_BYTES: usize = 2000;

@@ -1,11 +1,8 @@
 //! The figures that cover every match.
 
-use audit_core::RESERVED_DATA_KEY;
-
 use super::tally::{Counts, Tally};
 use super::timeline::Timeline;
-use crate::bom::Stance;
-use crate::json::JsonView;
+use crate::bom::{Stance, import_of};
 use crate::{AuditEntry, Field};
 
 const REQUEST: &str = "tool_requested";
@@ -72,9 +69,4 @@ pub(super) fn counts_of(entry: &AuditEntry, stance: &Stance<'_>) -> Counts {
         failed: (has_failed && !is_denied).into(),
         requests: (entry.get(Field::EventType) == Some(REQUEST)).into(),
     }
-}
-
-/// Where an entry came from, if this log did not witness it.
-pub(super) fn import_of(entry: &AuditEntry) -> Option<JsonView<'_>> {
-    entry.data().get(RESERVED_DATA_KEY)?.get("import")
 }

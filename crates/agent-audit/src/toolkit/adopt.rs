@@ -33,7 +33,7 @@ pub(super) enum Fidelity {
     Exact,
     /// Some value had to change, and the source is kept beside it.
     SourceKept,
-    /// It would pass the size limit, so the source, is only a hash, and large data is gone.
+    /// It would pass the size limit, so the source is only a hash, and large data may be gone.
     SourceHashed,
 }
 
