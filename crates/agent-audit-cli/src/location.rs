@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
-use agent_audit::{AuditLog, AuditLogBuilder, DirectoryStore, Error, ErrorKind, PostgresStore};
+use agent_audit::{
+    AuditLog, AuditLogBuilder, DirectoryStore, Error, ErrorKind, PostgresStore,
+    UnverifiedCheckpoint,
+};
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -85,6 +88,12 @@ impl Location {
             }
             outcome => Ok(outcome?),
         }
+    }
+
+    /// Someone who holds its key or checkpoint knows that there was a log here.
+    pub fn is_known(&self, pin: &Pin, kept: Option<&UnverifiedCheckpoint>) -> bool {
+        (self.log.is_dir() || self.url().is_some())
+            && (kept.is_some() || pin.verifier_key.is_some())
     }
 
     pub fn has_secret(&self) -> bool {

@@ -1,11 +1,11 @@
 use std::path::PathBuf;
 
-use agent_audit::{AuditLogBuilder, ErrorKind, Query};
+use agent_audit::{ErrorKind, Query};
 use clap::Args;
 
 use crate::failure::{Result, Status};
 use crate::files;
-use crate::location::{KeyFile, Location};
+use crate::location::{KeyFile, Location, Pin};
 use crate::terminal::{self, Output};
 
 /// Make a log and its secret key, and print the public key
@@ -47,8 +47,7 @@ impl Init {
                 // A key file that was named is the new log's.
                 let is_folder = old.is_dir();
                 let old = Location { log: old, key: KeyFile::default() }.without_secret()?;
-                let pinned = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
-                let old = pinned.into_iter().fold(old, AuditLogBuilder::verifier_key);
+                let old = Pin { verifier_key: self.verifier_key }.hold(old)?;
                 let old = old.use_secret_if_present().open_read_only().inspect_err(|error| {
                     if is_folder && matches!(error.kind(), ErrorKind::Io | ErrorKind::InvalidInput)
                     {

@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use agent_audit::{ErrorKind, UnverifiedCheckpoint};
+use agent_audit::ErrorKind;
 use clap::Args;
 
 use crate::failure::{Result, Status};
@@ -42,8 +42,9 @@ impl Report {
     pub fn run(self) -> Result {
         let query = self.filters.query()?;
         let kept = self.checkpoint.as_deref().map(files::read_checkpoint).transpose()?;
+        let is_known = self.location.is_known(&self.pin, kept.as_ref());
         let log = match self.location.reader(&self.pin)?.without_index().open_read_only() {
-            Err(error) if error.kind() == ErrorKind::NoLog && self.knows_of_log(kept.as_ref()) => {
+            Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
                 let folder = self.location.url().is_none().then_some(self.location.log.as_path());
                 return self.write(&agent_audit::Report::of_missing_log(
                     &error,
@@ -59,12 +60,6 @@ impl Report {
             self.filters.require_subject(&mut log.snapshot()?)?;
         }
         Ok(status)
-    }
-
-    /// As for `verify`, someone who holds its key or checkpoint knows that there was a log here.
-    fn knows_of_log(&self, kept: Option<&UnverifiedCheckpoint>) -> bool {
-        (self.location.log.is_dir() || self.location.url().is_some())
-            && (kept.is_some() || self.pin.verifier_key.is_some())
     }
 
     fn write(&self, report: &agent_audit::Report) -> Result {

@@ -78,9 +78,7 @@ impl Verify {
 
     fn verify_log(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
         let location = Location { log: self.path.clone(), key: self.key.clone() };
-        // Someone who holds its key or checkpoint knows that there was a log here.
-        let is_known = (self.path.is_dir() || location.url().is_some())
-            && (kept.is_some() || self.pin.verifier_key.is_some());
+        let is_known = location.is_known(&self.pin, kept);
         match location.reader(&self.pin)?.open_read_only() {
             Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
                 let mut verdict = Verification::blank();
