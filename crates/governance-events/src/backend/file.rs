@@ -70,6 +70,11 @@ fn open_private(path: &Path) -> io::Result<(File, bool)> {
     #[cfg(unix)]
     if is_regular {
         file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+        // The names of a new file and its folders must outlast a power cut as its lines do. Not
+        // every folder above it can be opened or synced.
+        for folder in path.canonicalize()?.ancestors().skip(1) {
+            let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        }
     }
     Ok((file, is_regular))
 }
