@@ -4,6 +4,8 @@ use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use crate::{Error, KeySource, Problem, ProblemKind, Result};
 
+const UNLISTED: &str = "more problems are counted and not listed";
+
 /// The verdict on a log or a file, with what it rests on and what it cannot show.
 ///
 /// It serialises with the members `valid`, `entries`, `root`, `problems`, `problem_count`,
@@ -146,8 +148,10 @@ impl Verification {
 
     pub fn conclude(&mut self, entries: u64, root: Option<Hash>) {
         (self.entries, self.root) = (entries, root);
+        // A store may add problems of its own, and conclude again.
+        self.notices.retain(|notice| !notice.ends_with(UNLISTED));
         if let more @ 1.. = self.problem_count - self.problems.len() as u64 {
-            self.add_notice(format_args!("{more} more problems are counted and not listed"));
+            self.add_notice(format_args!("{more} {UNLISTED}"));
         }
     }
 }
@@ -165,5 +169,20 @@ impl Serialize for Verification {
         object.serialize_field("key_source", &self.key_source())?;
         object.serialize_field("checkpoint", &self.checkpoint)?;
         object.end()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Verification;
+
+    #[test]
+    fn unlisted_problems_are_counted_in_one_notice() {
+        let mut verdict = Verification::blank();
+        for _ in 0..2 {
+            verdict.count_unlisted(3);
+            verdict.conclude(0, None);
+        }
+        assert_eq!(verdict.notices(), ["6 more problems are counted and not listed"]);
     }
 }
