@@ -221,15 +221,12 @@ impl Appender for DirectoryAppender {
             self.last = Some(self.begin_segment(0)?);
             return Ok(());
         };
-        if durable < size {
-            let first = parts.partition_point(|part| *part <= durable).saturating_sub(1);
-            for part in &parts[first..] {
-                AppendFile::open(self.store.segment(*part))?.sync()?;
-            }
+        // Even with no new entry: a writer may have died between cutting some and syncing that.
+        let first = parts.partition_point(|part| *part <= durable).saturating_sub(1);
+        for part in &parts[first..] {
+            AppendFile::open(self.store.segment(*part))?.sync_all()?;
         }
-        if last >= durable {
-            disk::sync_folder(&self.store.entries())?;
-        }
+        disk::sync_folder(&self.store.entries())?;
         self.folder.look();
         self.last = Some(LastSegment::new(AppendFile::open(self.store.segment(last))?, last)?);
         self.known_parts = parts;

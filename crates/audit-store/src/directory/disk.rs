@@ -70,11 +70,20 @@ impl AppendFile {
 
     #[track_caller]
     pub fn sync(&self) -> Result<()> {
-        self.sync_expendable().map_err(|error| {
-            // Linux would go on showing bytes that the disk never took, and pass the next sync.
-            self.release(0..i64::MAX as u64);
-            sync_failed(&self.path, error)
-        })
+        self.sync_expendable().map_err(|error| self.give_up(error))
+    }
+
+    /// Also syncs what is known about the file, for when anything about it may have changed.
+    #[track_caller]
+    pub fn sync_all(&self) -> Result<()> {
+        let synced = perform(&self.path, Change::SyncFile, || self.file.sync_all());
+        synced.map_err(|error| self.give_up(error))
+    }
+
+    fn give_up(&self, error: io::Error) -> Error {
+        // Linux would go on showing bytes that the disk never took, and pass the next sync.
+        self.release(0..i64::MAX as u64);
+        sync_failed(&self.path, error)
     }
 
     /// Has Linux start to write out what is new in `range`, and forget the rest of it.
@@ -175,7 +184,7 @@ pub(crate) fn replace_for_same_readers(path: &Path, bytes: &[u8]) -> Result<()> 
         let _ = new.file.set_permissions(Permissions::from_mode(0o600 | old.mode() & readers));
     }
     new.append(bytes)?;
-    new.file.sync_all().map_err(|error| sync_failed(&staged, error))?;
+    new.sync_all()?;
     rename(&staged, path)
 }
 

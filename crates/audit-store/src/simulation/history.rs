@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::journal::{Site, Step};
 use super::model::{Disk, Image, Luck};
 use super::promises::Promises;
-use super::workload::{Home, Workload};
+use super::workload::{Home, Task, Workload};
 
 const PROCESSES: usize = 4;
 /// How many steps it may take for a missing sync to matter.
@@ -69,9 +69,26 @@ impl History {
         let (path, last) = start.0.iter_mut().rfind(|(path, _)| is_segment(path)).unwrap();
         last.as_mut().unwrap().extend(format!("\0\0{}", "the rest\n".repeat(200)).bytes());
         let later = path.with_file_name(format!("{:020}.jsonl", 99));
-        start.0.insert(later, Some(b"more of it\n".to_vec()));
+        start.0.insert(later, Some(b"more\nof it\n".to_vec()));
         let steps = workload.run(&start, true).steps;
         Self { name: "a repair".to_owned(), start, promised, steps, ..made }
+    }
+
+    /// A batch fails at this change, and its writer dies just after cutting what it had written.
+    pub fn of_a_kill_after_taking_back(change: usize) -> Option<Self> {
+        let mut workload = Workload::new(&mut Rng::with_seed(0), 0);
+        (workload.tasks, workload.fails_at) = (vec![Task::Append(12), Task::Close], Some(change));
+        let mut steps = workload.run(&Image::default(), true).steps;
+        steps.truncate(steps.iter().position(|step| matches!(step, Step::Truncate(..)))? + 1);
+        if steps.iter().any(|step| matches!(step, Step::FailedSync(_))) {
+            return None;
+        }
+        let mut history =
+            Self::of(&workload, steps, format!("a kill after change {change} failed"));
+        (workload.fails_at, history.first_new) = (None, history.steps.len());
+        workload.tasks[0] = Task::Append(1);
+        history.steps.extend(workload.run(&history.replay().0.shown(), false).steps);
+        Some(history)
     }
 
     pub fn has_removed_a_run(&self) -> bool {

@@ -45,6 +45,12 @@ fn a_power_cut_while_the_index_grows_changes_no_answer() {
 }
 
 #[test]
+fn a_kill_just_after_bytes_are_taken_back_leaves_no_mixture() {
+    let histories = (0..60).filter_map(History::of_a_kill_after_taking_back);
+    assert!(histories.map(|history| sound(history.cut_everywhere())).sum::<usize>() > 50);
+}
+
+#[test]
 fn a_power_cut_during_a_repair_loses_no_evidence() {
     sound(History::of_a_repair().cut_everywhere());
 }

@@ -13,8 +13,9 @@ const SOURCES: [(&str, &str); 4] = [
 ];
 
 /// Each call that syncs, and whether it syncs a file, a folder or both.
-const CALLS: [(&str, &[bool]); 10] = [
+const CALLS: [(&str, &[bool]); 11] = [
     (".sync()", &[false]),
+    (".sync_all()", &[false]),
     (".sync_expendable(", &[false]),
     (".truncate(", &[false]),
     ("disk::create_folders(", &[true]),
@@ -27,7 +28,7 @@ const CALLS: [(&str, &[bool]); 10] = [
 ];
 
 /// Lines whose syncs no promise depends on.
-const SPARE: [&str; 7] = [
+const SPARE: [&str; 10] = [
     // Its callers' lines stand for it.
     "self.file.sync()",
     // The first segment is empty, and a writer that misses it makes it again.
@@ -38,6 +39,10 @@ const SPARE: [&str; 7] = [
     // The next writer renames the file again.
     "return disk::rename(staged, path).map(|()| key);",
     "disk::rename(&disk::with_suffix(&path, UNRECORDED), &path)",
+    // The segment is synced again when it is adopted, before anything is added to it.
+    "true => last.file.truncate(from.offset),",
+    "false => AppendFile::open(self.store.segment(from.part))?.truncate(from.offset),",
+    "disk::AppendFile::open(store.segment(from.part))?.truncate(from.offset)",
     // A lost index costs only time.
     "file.sync_expendable()?;",
 ];
