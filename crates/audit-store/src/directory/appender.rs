@@ -46,6 +46,14 @@ impl LastSegment {
         Ok(())
     }
 
+    fn end_line(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.lacks_line_end) {
+            self.write(b"\n")?;
+            self.sync()?;
+        }
+        Ok(())
+    }
+
     /// Has the disk start on what is written, so that little is left for the sync.
     fn hasten(&mut self) {
         let (from, to) = (self.hastened.max(self.stamp.length), self.end.offset / STRIDE * STRIDE);
@@ -108,10 +116,7 @@ impl DirectoryAppender {
         last: &mut LastSegment,
         places: &mut Vec<Place>,
     ) -> Result<()> {
-        if std::mem::take(&mut last.lacks_line_end) {
-            last.write(b"\n")?;
-            last.sync()?;
-        }
+        last.end_line()?;
         places.reserve(lines.ends.len() + 1);
         let (mut written, mut start) = (0, 0);
         for (sequence, &end) in (lines.first_sequence..).zip(&lines.ends) {
@@ -228,8 +233,13 @@ impl Appender for DirectoryAppender {
         }
         disk::sync_folder(&self.store.entries())?;
         self.folder.look();
-        self.last = Some(LastSegment::new(AppendFile::open(self.store.segment(last))?, last)?);
-        self.known_parts = parts;
+        let last = LastSegment::new(AppendFile::open(self.store.segment(last))?, last)?;
+        let is_cut_short = last.lacks_line_end && durable < size;
+        (self.last, self.known_parts) = (Some(last), parts);
+        if is_cut_short {
+            // Before a checkpoint covers it: a power cut can turn its LF into a zero, and spoil it.
+            self.commit(|_, last, _| last.end_line())?;
+        }
         Ok(())
     }
 

@@ -172,3 +172,14 @@ fn nothing_is_cut_from_a_log_that_is_then_refused() {
     log.remove(FIRST);
     assert_eq!(log.refuses_to_open(), Missing);
 }
+
+#[test]
+fn a_line_that_was_cut_just_before_its_end_gets_one_before_it_is_signed() {
+    let log = Folder::of(2);
+    log.add_unsigned(2..3);
+    let whole = log.read(FIRST);
+    log.write(FIRST, whole.trim_end());
+    log.writer().close().unwrap();
+    assert_eq!(log.read(FIRST), whole);
+    log.assert_sound(3);
+}
