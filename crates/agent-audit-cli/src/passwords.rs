@@ -25,3 +25,28 @@ fn token_digits(word: &str) -> Option<&str> {
     let rest = word.split_once(NewToken::PREFIX)?.1;
     rest.split(|it: char| !it.is_ascii_hexdigit()).next().filter(|it| it.len() >= TOKEN_DIGITS)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::with_password;
+
+    #[test]
+    fn a_seeded_password_is_always_within_what_is_hidden() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut noise = || {
+            String::from_iter(
+                (0..random.usize(..4))
+                    .filter_map(|_| random.choice([':', '/', '@', '?', '=', '&', 'é'])),
+            )
+        };
+        for _ in 0..20_000 {
+            let password = format!("{}hunter2{}", noise(), noise());
+            for url in [
+                format!("postgres://ann{}:{password}@host/{}", noise(), noise()),
+                format!("postgres://{}?password={password}", noise()),
+            ] {
+                assert!(with_password(&url).is_some_and(|it| it.contains(&password)), "{url}");
+            }
+        }
+    }
+}

@@ -86,6 +86,28 @@ mod tests {
     }
 
     #[test]
+    fn a_seeded_span_is_refused_or_is_the_sum_of_its_parts() {
+        let pieces =
+            ["0", "7", "1.5", "9999999999", ".", " ", "-", "e", "h", "ms", "w", "²", "٣", "ago"];
+        let (mut random, mut sums) = (fastrand::Rng::with_seed(1), 0);
+        let mut text =
+            || String::from_iter((0..random.usize(..5)).filter_map(|_| random.choice(pieces)));
+        for _ in 0..50_000 {
+            let (first, second) = (text(), text());
+            let both = format!("{first} {second}");
+            assert_eq!(time(&both).is_ok(), end_time(&both).is_ok(), "{both}");
+            assert!(seconds(&both).unwrap_or_default().as_secs_f64() <= MOST_SECONDS, "{both}");
+            if let (Some(first), Some(second), Some(sum)) =
+                (span(&first), span(&second), span(&both))
+            {
+                assert!((first + second - sum).abs() <= sum * 1e-9, "{both}");
+                sums += 1;
+            }
+        }
+        assert!(sums > 0);
+    }
+
+    #[test]
     fn a_time_is_a_date_a_moment_or_a_span_before_now() {
         let shown = |time: Result<Timestamp, _>| time.unwrap().to_string();
         assert_eq!(shown(time("2026-12-21")), "2026-12-21T00:00:00.000000Z");

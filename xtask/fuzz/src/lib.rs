@@ -58,6 +58,7 @@ pub const TARGETS: &[Target] = &[
     target("tokens", settings::tokens, settings::token_seeds, 1000),
     target("url", settings::url, settings::url_seeds, 2000),
     target("collector", collector::request, collector::seeds, 500),
+    target("path", collector::path, collector::path_seeds, 500),
     target("replies", replies::reply, replies::seeds, 500),
 ];
 

@@ -201,3 +201,31 @@ fn resource(service_name: &str) -> Result<Resource, OTelError> {
         .with_attributes(named.map(|found| KeyValue::new("service.name", found.value)))
         .build())
 }
+
+#[cfg(test)]
+mod tests {
+    use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+    use super::Variable;
+
+    #[test]
+    fn seeded_pairs_are_read_back_and_noise_never_gives_more_than_it_holds() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut word = || {
+            String::from_iter(
+                (0..random.usize(1..5))
+                    .filter_map(|_| random.choice(['a', ',', '=', '%', ' ', 'é', '2', 'C'])),
+            )
+        };
+        let read = |value| Variable { name: String::new(), value }.pairs();
+        let escape = |text: &str| utf8_percent_encode(text, NON_ALPHANUMERIC).to_string();
+        for _ in 0..20_000 {
+            let pairs = [(); 2].map(|()| (word(), word()));
+            let items =
+                pairs.each_ref().map(|(name, it)| format!("{}={}", escape(name), escape(it)));
+            assert_eq!(read(items.join(" , ")).unwrap(), pairs);
+            let noise = word() + &word();
+            assert!(read(noise.clone()).map_or(0, |it| it.len()) <= noise.matches('=').count());
+        }
+    }
+}

@@ -21,6 +21,8 @@ const ROUTES: [(&str, Role); 4] = [
     ("consistency", Role::Read),
 ];
 
+thread_local!(static SERVER: Server = Server::start());
+
 struct Server {
     address: SocketAddr,
     tokens: [NewToken; 2],
@@ -39,10 +41,10 @@ impl Server {
         Self { address, tokens, stop }
     }
 
-    fn post(&self, (route, role): (&str, Role), body: &[u8]) -> (u16, String) {
+    fn ask(&self, method: &str, (route, role): (&str, Role), body: &[u8]) -> (u16, String) {
         let token = self.tokens.iter().find(|it| it.token().role() == role).unwrap().secret();
         let head = format!(
-            "POST /api/v1/audit/{route} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\
+            "{method} /api/v1/audit/{route} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\
              authorization: Bearer {token}\r\ncontent-length: {}\r\n\r\n",
             body.len()
         );
@@ -73,10 +75,9 @@ pub fn seeds() -> Seeds {
 
 /// The first byte picks the route, and the rest is the body.
 pub fn request(input: &[u8]) -> bool {
-    thread_local!(static SERVER: Server = Server::start());
     let Some((which, body)) = input.split_first() else { return false };
     let route = ROUTES[usize::from(*which) % ROUTES.len()];
-    let (status, reply) = SERVER.with(|server| server.post(route, body));
+    let (status, reply) = SERVER.with(|server| server.ask("POST", route, body));
     // A client tries a 5xx again, and the same body would fail for ever.
     assert!(status < 500, "{status}: {reply}");
     let reply: Value = serde_json::from_str(&reply).unwrap();
@@ -86,5 +87,20 @@ pub fn request(input: &[u8]) -> bool {
     {
         assert_eq!(Some(results.len()), batch["entries"].as_array().map(Vec::len));
     }
+    status < 300
+}
+
+pub fn path_seeds() -> Seeds {
+    let id = SMALL.entries()[0].entry_id();
+    let fixed = ["checkpoint", "summary", "verify?a=%2F"].map(String::from);
+    crate::seeds(fixed.into_iter().chain([format!("entries/{id}"), format!("entries/{id}/proof")]))
+}
+
+/// The end of a path to get. What could not stand in a request's first line is left out.
+pub fn path(input: &[u8]) -> bool {
+    let printable = input.iter().filter(|byte| byte.is_ascii_graphic()).take(2_000);
+    let route = String::from_iter(printable.map(|byte| char::from(*byte)));
+    let (status, reply) = SERVER.with(|server| server.ask("GET", (&route, Role::Read), b""));
+    assert!(status < 500, "{status}: {reply}");
     status < 300
 }
