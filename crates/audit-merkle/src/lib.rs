@@ -18,6 +18,7 @@
 mod chain;
 mod checkpoint;
 mod keys;
+mod link;
 mod mac;
 mod proof;
 pub mod tree;
@@ -26,6 +27,7 @@ pub use audit_core::{AuditEntry, AuditEvent, EntryId, Hash};
 pub use chain::{AuditChain, ChainError};
 pub use checkpoint::{Checkpoint, CheckpointError, MAX_SIGNATURES, UnverifiedCheckpoint};
 pub use keys::{KeyError, SigningKey, VerifierKey};
+pub use link::{ChainHead, LinkError};
 pub use mac::MacKey;
 pub use proof::{ConsistencyProof, InclusionProof, MAX_PROOF_HASHES, Proof, ProofError};
 pub use tree::{Side, Step};

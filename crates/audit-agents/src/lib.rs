@@ -1,0 +1,1 @@
+//! Turns MCP messages and coding-agent hook payloads into agent-audit events.

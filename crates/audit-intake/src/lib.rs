@@ -1,0 +1,1 @@
+//! Reads agent-audit events from outside bytes, and redacts their secrets.

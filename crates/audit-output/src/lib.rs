@@ -1,0 +1,1 @@
+//! Exports, Decision BOMs, reports and forwarding for an agent-audit log.

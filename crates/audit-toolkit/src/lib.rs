@@ -1,0 +1,1 @@
+//! Verifies and imports the files of the Agent Governance Toolkit.
