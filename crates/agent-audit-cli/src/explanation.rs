@@ -26,8 +26,8 @@ const ROWS: [(&str, &str, bool); 14] = [
     ("Trust score", "trust_score_at_decision", true),
     ("Session", "session_context", false),
 ];
-const MOST_IDS: usize = 3;
-const MOST_STEPS: usize = 100;
+const MAX_IDS: usize = 3;
+const MAX_STEPS: usize = 100;
 
 pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
     out.line(Style::new().bold().apply_to(Printable::new(bom.decision_id())))?;
@@ -53,7 +53,7 @@ pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
 
     bom.notices().iter().try_for_each(|text| row("Note", &Printable::new(text).to_string()))?;
 
-    let steps = &bom.entries()[..bom.entries().len().min(MOST_STEPS)];
+    let steps = &bom.entries()[..bom.entries().len().min(MAX_STEPS)];
     out.line("")?;
     let table = Table::begin(steps, out)?;
     steps.iter().try_for_each(|entry| out.line(table.row(entry)))?;
@@ -100,9 +100,9 @@ fn approval(approval: JsonView<'_>) -> String {
 }
 
 fn basis(field: &BOMField, ids: &[EntryId]) -> String {
-    let mut parts: Vec<_> = ids.iter().take(MOST_IDS).map(EntryId::to_string).collect();
-    if ids.len() > MOST_IDS {
-        parts.push(format!("and {} more", ids.len() - MOST_IDS));
+    let mut parts: Vec<_> = ids.iter().take(MAX_IDS).map(EntryId::to_string).collect();
+    if ids.len() > MAX_IDS {
+        parts.push(format!("and {} more", ids.len() - MAX_IDS));
     }
     match field.confidence() {
         1.0.. => {}

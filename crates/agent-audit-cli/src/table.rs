@@ -8,7 +8,7 @@ use crate::terminal::{self, Output};
 
 const GAP: usize = 2;
 /// One long value should not push every other row's cells off the screen.
-const MOST_PADDED: usize = 48;
+const MAX_PADDED: usize = 48;
 
 struct Column {
     title: &'static str,
@@ -78,7 +78,7 @@ impl Table {
             let values =
                 sample.iter().map(|entry| measure_text_width(&(column.value)(entry))).max();
             let is_shown = room.is_none() || column.expendable == 0 || values > Some(0);
-            is_shown.then(|| (column, values.unwrap_or(0).clamp(column.title.len(), MOST_PADDED)))
+            is_shown.then(|| (column, values.unwrap_or(0).clamp(column.title.len(), MAX_PADDED)))
         };
         let mut columns: Vec<_> = COLUMNS.iter().filter_map(widest).collect();
         let Some(room) = room else {

@@ -6,7 +6,7 @@ use agent_audit::Timestamp;
 
 const DAY_MICROS: i64 = 86_400_000_000;
 /// Far enough off for anyone, and near enough for any clock to add.
-const MOST_SECONDS: f64 = 1e9;
+const MAX_SECONDS: f64 = 1e9;
 
 /// A time, a date in UTC, or a span before now.
 pub fn time(text: &str) -> Result<Timestamp, &'static str> {
@@ -32,7 +32,7 @@ pub fn end_time(text: &str) -> Result<Timestamp, &'static str> {
 /// A number of seconds, or a span.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.trim().parse().ok().or_else(|| span(text));
-    let number = number.filter(|number| (0.0..=MOST_SECONDS).contains(number));
+    let number = number.filter(|number| (0.0..=MAX_SECONDS).contains(number));
     number
         .map(Duration::from_secs_f64)
         .ok_or("give a number of seconds, such as 30 or 0.5, or a span such as 500ms, 15m or 2h")
@@ -96,7 +96,7 @@ mod tests {
             let (first, second) = (text(), text());
             let both = format!("{first} {second}");
             assert_eq!(time(&both).is_ok(), end_time(&both).is_ok(), "{both}");
-            assert!(seconds(&both).unwrap_or_default().as_secs_f64() <= MOST_SECONDS, "{both}");
+            assert!(seconds(&both).unwrap_or_default().as_secs_f64() <= MAX_SECONDS, "{both}");
             if let (Some(first), Some(second), Some(sum)) =
                 (span(&first), span(&second), span(&both))
             {

@@ -9,7 +9,7 @@ use crate::redact::{Captured, Redactor};
 use crate::{AuditEvent, Hash};
 
 /// Redacting takes several times a value's size in memory, and far longer than hashing it.
-pub(crate) const MOST_READ_BYTES: usize = 128 << 20;
+pub(crate) const MAX_READ_BYTES: usize = 128 << 20;
 /// A value of this size is read whatever the time.
 const QUICK_BYTES: usize = 64 << 10;
 pub(crate) const ARGUMENTS: &str = "arguments";
@@ -32,7 +32,7 @@ impl Content {
     /// Leaves unread a large value that is not redacted by `deadline`.
     pub fn before(deadline: Option<Instant>, raw: &[u8], redactor: &Redactor) -> Self {
         let captured = match deadline {
-            _ if raw.len() > MOST_READ_BYTES => None,
+            _ if raw.len() > MAX_READ_BYTES => None,
             Some(deadline) if raw.len() > QUICK_BYTES => capture_before(deadline, raw, redactor),
             _ => Some(redactor.capture(raw)),
         };

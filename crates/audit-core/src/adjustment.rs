@@ -28,7 +28,7 @@ pub enum Adjustment {
 
 impl Adjustment {
     /// An event can have millions of members, and a list of them would outweigh it many times.
-    pub(crate) const MOST_NAMES: usize = 12;
+    pub(crate) const MAX_NAMES: usize = 12;
 
     pub(crate) fn add_to(self, list: &mut Vec<Adjustment>) {
         if !list.contains(&self) {
@@ -56,11 +56,11 @@ impl fmt::Display for Adjustment {
 
 fn write_kept(f: &mut fmt::Formatter<'_>, names: &[String], count: usize) -> fmt::Result {
     f.write_str("kept under data:")?;
-    for (position, name) in names.iter().take(Adjustment::MOST_NAMES).enumerate() {
+    for (position, name) in names.iter().take(Adjustment::MAX_NAMES).enumerate() {
         let comma = if position == 0 { "" } else { "," };
         write!(f, "{comma} {}", Printable::excerpt(name))?;
     }
-    match count.saturating_sub(Adjustment::MOST_NAMES) {
+    match count.saturating_sub(Adjustment::MAX_NAMES) {
         0 => Ok(()),
         more => write!(f, " and {more} more"),
     }

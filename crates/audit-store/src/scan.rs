@@ -11,7 +11,7 @@ use crate::{Problem, Result, Store, lock, unpoisoned};
 
 /// Small enough to stay in a core's cache between being read and being hashed.
 const CHUNK_BYTES: usize = 384 << 10;
-const MOST_THREADS: usize = 8;
+const MAX_THREADS: usize = 8;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// A line that is not blank.
@@ -77,7 +77,7 @@ pub(crate) fn scan<T: Send>(
     let mut buffer = Vec::new();
     // Most scans are of a short tail, which is not worth a thread.
     if scan.step(&mut buffer) && scan.step(&mut buffer) {
-        let threads = thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+        let threads = thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
         thread::scope(|scope| {
             for _ in 1..threads {
                 // Without a helper the scan is only slower.

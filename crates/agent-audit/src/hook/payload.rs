@@ -10,9 +10,9 @@ use crate::json::Json;
 use crate::quoted::string_end;
 
 /// More than any name, id or path. A longer string is treated as content.
-const MOST_LABEL_BYTES: usize = 8 << 10;
+const MAX_LABEL_BYTES: usize = 8 << 10;
 /// A tool decides how many members its arguments and result have, and each takes memory.
-const MOST_SEARCHED_MEMBERS: usize = 100_000;
+const MAX_SEARCHED_MEMBERS: usize = 100_000;
 
 /// The members of an object, as written.
 #[derive(Clone, Default)]
@@ -32,7 +32,7 @@ impl<'a> Members<'a> {
 
     /// Enough of them to search a value that is also recorded as a whole.
     pub fn first_of(json: &'a [u8]) -> Self {
-        Self::up_to(MOST_SEARCHED_MEMBERS, json)
+        Self::up_to(MAX_SEARCHED_MEMBERS, json)
     }
 
     fn up_to(most: usize, json: &'a [u8]) -> Self {
@@ -107,7 +107,7 @@ pub(super) fn is_object(json: &[u8]) -> bool {
 /// A short string that is not empty, or the digits of a number.
 pub(super) fn label(value: &[u8]) -> Option<String> {
     match value {
-        _ if value.len() > MOST_LABEL_BYTES => None,
+        _ if value.len() > MAX_LABEL_BYTES => None,
         [b'0'..=b'9', ..] => Some(String::from_utf8_lossy(value).into_owned()),
         _ => string(value).filter(|text| !text.is_empty()),
     }

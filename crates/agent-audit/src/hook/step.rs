@@ -2,7 +2,7 @@
 
 use super::payload::{Members, string};
 use crate::Outcome;
-use crate::content::MOST_READ_BYTES;
+use crate::content::MAX_READ_BYTES;
 
 /// Where in a tool call an event comes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,7 @@ impl Step {
 
 /// Cursor sends a result as JSON in a string. Another agent's string is only what a tool printed.
 pub(super) fn unwrap_result(result: &[u8]) -> Option<Vec<u8>> {
-    let may_be_read = result.len() <= MOST_READ_BYTES;
+    let may_be_read = result.len() <= MAX_READ_BYTES;
     may_be_read
         .then(|| string(result))?
         .filter(|text| text.starts_with('{'))

@@ -2,7 +2,7 @@
 
 use super::message::{Id, Kind, Message, trace_id};
 use super::scan::{Object, Raw};
-use crate::content::{ARGUMENTS, Content, MOST_READ_BYTES};
+use crate::content::{ARGUMENTS, Content, MAX_READ_BYTES};
 use crate::redact::Redactor;
 use crate::{AuditEvent, EventType, Field, Hash, Outcome, Timestamp};
 
@@ -192,7 +192,7 @@ pub(super) fn unreadable(base: AuditEvent, line: &[u8], redactor: &Redactor) -> 
 
 /// Redacts before it cuts, because half a secret would not be recognised.
 pub(super) fn shorten(redactor: &Redactor, text: &str) -> String {
-    if text.len() > MOST_READ_BYTES {
+    if text.len() > MAX_READ_BYTES {
         return CUT.into();
     }
     let text = redactor.redact_text(text);

@@ -6,9 +6,9 @@ use crate::json::{Json, JsonView};
 use crate::{Hash, MAX_BODY_BYTES, MAX_DEPTH};
 
 /// Leaves room for the rest of an entry.
-pub(super) const MOST_BYTES: usize = MAX_BODY_BYTES - (1 << 20);
+pub(super) const MAX_BYTES: usize = MAX_BODY_BYTES - (1 << 20);
 /// The entry and its `data` are two levels.
-const MOST_LEVELS: usize = MAX_DEPTH - 2;
+const MAX_LEVELS: usize = MAX_DEPTH - 2;
 
 /// A tool's arguments or result, redacted, from [`Redactor::capture`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,8 +54,8 @@ impl Captured {
         let value = redacted.unwrap_or(parsed);
         let hashed = Self::without_value(value.text().as_bytes(), true);
         let is_kept = !redactor.is_hashes_only()
-            && value.text().len() <= MOST_BYTES
-            && depth(value.text()) <= MOST_LEVELS;
+            && value.text().len() <= MAX_BYTES
+            && depth(value.text()) <= MAX_LEVELS;
         Self { value: is_kept.then_some(value), ..hashed }
     }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::Keyed;
-use super::capture::MOST_BYTES;
+use super::capture::MAX_BYTES;
 use super::hashes::{is_hash, is_hash_member};
 use super::mark::{self, Kind};
 use crate::json::{Json, JsonView};
@@ -29,7 +29,7 @@ impl Keyed {
             fields.insert(Field::ArgumentsHash, hash);
         }
         // Marks are longer than short secrets, and must not cost an event its place in the log.
-        let has_outgrown = after.text().len() > MOST_BYTES.max(before.text().len())
+        let has_outgrown = after.text().len() > MAX_BYTES.max(before.text().len())
             && before.text().len() <= MAX_BODY_BYTES;
         if self.rules.is_hashes_only || has_outgrown {
             let arguments = after.get(ARGUMENTS).filter(|value| !is_mark(*value));
@@ -61,7 +61,7 @@ impl Keyed {
             };
             (!is_kept).then(|| self.concealed(value))
         });
-        if marked.text().len() <= MOST_BYTES {
+        if marked.text().len() <= MAX_BYTES {
             return marked;
         }
         let whole = BTreeMap::from([("data", self.mark(Kind::Content, data.text()))]);

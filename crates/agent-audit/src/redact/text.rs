@@ -9,17 +9,17 @@ use super::{Keyed, scan};
 
 /// A mark can bare a new match beside it, so passes repeat until one finds nothing. A text that
 /// needs more than these is removed whole, which keeps the time linear.
-const MOST_PASSES: usize = 5;
+const MAX_PASSES: usize = 5;
 
 /// How many levels of JSON inside strings are read as JSON. Deeper ones are read as text.
-const MOST_EMBEDDINGS: usize = 2;
+const MAX_EMBEDDINGS: usize = 2;
 
 impl Keyed {
     /// `embeddings` counts the strings of JSON that `text` lies within.
     pub fn text<'a>(&self, text: &'a str, embeddings: usize) -> Cow<'a, str> {
         let mut current = Cow::Borrowed(text);
-        for _ in 0..MOST_PASSES {
-            let is_json = embeddings < MOST_EMBEDDINGS && is_container(&current);
+        for _ in 0..MAX_PASSES {
+            let is_json = embeddings < MAX_EMBEDDINGS && is_container(&current);
             let walked = is_json.then(|| self.json_text(&current, embeddings + 1)).flatten();
             match self.pass(walked.as_deref().unwrap_or(&current)).or(walked) {
                 Some(changed) => current = changed.into(),

@@ -13,10 +13,10 @@ use crate::json::JsonView;
 use crate::{AuditEntry, EntryId, Field, Printable, Result, Timestamp, lock};
 
 /// For the entries of all traces together.
-const MOST_BYTES: usize = 32 << 20;
-const MOST_STEPS: usize = 100;
-const MOST_VALUES: usize = 20;
-const MOST_IDS: usize = 3;
+const MAX_BYTES: usize = 32 << 20;
+const MAX_STEPS: usize = 100;
+const MAX_VALUES: usize = 20;
+const MAX_IDS: usize = 3;
 const NOTICE_BYTES: usize = 1000;
 
 /// The entries of the traces that the table names.
@@ -54,7 +54,7 @@ impl Traces {
         entries.push(entry);
         trace.bytes += bytes;
         self.bytes += bytes;
-        while self.bytes > MOST_BYTES
+        while self.bytes > MAX_BYTES
             && let Some(largest) = self.traces.iter_mut().max_by_key(|trace| trace.bytes)
         {
             self.bytes -= std::mem::take(&mut largest.bytes);
@@ -118,7 +118,7 @@ impl Bom {
             required: DecisionBOM::REQUIRED_FIELDS.len(),
             missing: bom.missing_fields().len(),
             notices: bom.notices().iter().map(|notice| excerpt(notice, NOTICE_BYTES)).collect(),
-            steps: bom.entries().iter().take(MOST_STEPS).map(Step::new).collect(),
+            steps: bom.entries().iter().take(MAX_STEPS).map(Step::new).collect(),
         }
     }
 }
@@ -149,10 +149,10 @@ impl Fact {
             }
             _ => None,
         };
-        let basis = first_few(field.entries(), MOST_IDS);
+        let basis = first_few(field.entries(), MAX_IDS);
         Self {
             name: field.name().to_owned(),
-            values: first_few(&values, MOST_VALUES),
+            values: first_few(&values, MAX_VALUES),
             basis,
             caveat,
         }

@@ -11,17 +11,17 @@ use crate::bom::{Stance, import_of};
 use crate::{AuditEntry, EntryId, Field, Hash, Timestamp};
 
 pub(super) const DATA_BYTES: usize = 2000;
-const MOST_LATEST: usize = 10_000;
-const MOST_RULINGS: usize = 1000;
+const MAX_LATEST: usize = 10_000;
+const MAX_RULINGS: usize = 1000;
 /// Large entries get fewer rows, so that the page stays quick to open.
 const MEAN_ROW_BYTES: usize = 1200;
 
 /// Denials and approvals have places of their own, so that routine calls cannot crowd them out.
 #[derive(Default)]
 pub(super) struct Selection {
-    latest: Shelf<MOST_LATEST>,
-    denied: Shelf<MOST_RULINGS>,
-    approved: Shelf<MOST_RULINGS>,
+    latest: Shelf<MAX_LATEST>,
+    denied: Shelf<MAX_RULINGS>,
+    approved: Shelf<MAX_RULINGS>,
 }
 
 impl Selection {

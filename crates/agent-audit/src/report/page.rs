@@ -18,7 +18,7 @@ use crate::{Field, Hash, VerifierKey};
 const STYLE: &str = include_str!("assets/page.css");
 const SCRIPT: &str = include_str!("assets/page.js");
 const TABLE: &str = include_str!("assets/table.html");
-const MOST_RECENT: usize = 5;
+const MAX_RECENT: usize = 5;
 
 pub(super) struct Page<'a>(pub &'a Report);
 
@@ -157,7 +157,7 @@ impl Page<'_> {
             return Ok(());
         }
         write!(f, "<h3>{title}</h3><ul class=recent>")?;
-        for (position, row) in rows.take(MOST_RECENT) {
+        for (position, row) in rows.take(MAX_RECENT) {
             let [action, resource, agent] =
                 [Field::Action, Field::Resource, Field::AgentDid].map(|field| Text(row.get(field)));
             let tag =

@@ -5,7 +5,7 @@ use std::fmt::{Formatter, Result};
 use super::tally::{Counts, Tally};
 use super::text::{Count, Text, counted};
 
-const MOST_RANKED: usize = 12;
+const MAX_RANKED: usize = 12;
 
 type Column = (&'static str, fn(Counts) -> u64);
 
@@ -30,7 +30,7 @@ pub(super) fn ranking(
     write!(f, "<table><thead><tr><th>{subject}")?;
     columns.iter().try_for_each(|(heading, _)| write!(f, "<th class=number>{heading}"))?;
     f.write_str("<tbody>")?;
-    let (busiest, others) = tally.busiest(MOST_RANKED);
+    let (busiest, others) = tally.busiest(MAX_RANKED);
     for (name, counts) in &busiest {
         match *name {
             "" => f.write_str("\n<tr><td class=quiet>None named")?,

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::bom::{Moment, SourceError, TrustScore, TrustSource};
 use crate::{AuditEntry, EventType, Field, Hash};
 
-const MOST_UPDATES: usize = 200_000;
+const MAX_UPDATES: usize = 200_000;
 
 #[derive(Default)]
 pub(super) struct Scores {
@@ -31,7 +31,7 @@ impl Scores {
         if entry.get(Field::EventType) != Some(EventType::TrustScoreUpdated.as_str()) {
             return;
         }
-        if self.updates.len() == MOST_UPDATES {
+        if self.updates.len() == MAX_UPDATES {
             self.forgotten = self.forgotten.max(self.updates.pop_front().map(|old| old.key.1));
         }
         let key = key(entry.agent_did(), Moment::of(entry));

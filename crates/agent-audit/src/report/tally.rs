@@ -6,7 +6,7 @@ use std::ops::AddAssign;
 
 use super::text;
 
-pub(super) const MOST_NAMES: usize = 10_000;
+pub(super) const MAX_NAMES: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Counts {
@@ -64,7 +64,7 @@ impl Tally {
     }
 
     fn add(&mut self, name: &str, counts: Counts) -> bool {
-        let (name, has_room) = (text::name(name), self.names.len() < MOST_NAMES);
+        let (name, has_room) = (text::name(name), self.names.len() < MAX_NAMES);
         match self.names.get_mut(name.as_ref()) {
             Some(sum) => *sum += counts,
             None if has_room => drop(self.names.insert(name.into_owned(), counts)),
@@ -100,7 +100,7 @@ mod tests {
 
     #[test]
     fn a_busy_name_that_comes_after_too_many_others_is_counted_exactly() {
-        let rare = (0..2 * MOST_NAMES + 9_990).map(|number| format!("rare-{number}"));
+        let rare = (0..2 * MAX_NAMES + 9_990).map(|number| format!("rare-{number}"));
         let late = (0..500).flat_map(|number| ["busy".to_owned(), format!("late-{number}")]);
         let names = Vec::from_iter(rare.chain(late));
         let (mut tally, one) = (Tally::default(), Counts { entries: 1, ..Counts::default() });
@@ -111,6 +111,6 @@ mod tests {
         let (busiest, others) = tally.busiest(1);
         assert_eq!((busiest[0].0, busiest[0].1.entries), ("busy", 500));
         assert_eq!(others.entries, names.len() as u64 - 500);
-        assert_eq!(tally.distinct(), MOST_NAMES as u64);
+        assert_eq!(tally.distinct(), MAX_NAMES as u64);
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::tally::Counts;
 use crate::Timestamp;
 
-const MOST_STEPS: i64 = 120;
+const MAX_STEPS: i64 = 120;
 const MICROS: i64 = 1_000_000;
 const HOUR: i64 = 3600;
 const DAY: i64 = 24 * HOUR;
@@ -42,7 +42,7 @@ impl Timeline {
     pub fn count(&mut self, time: Timestamp, counts: Counts) {
         let (first, last) = self.span.unwrap_or((time, time));
         let (first, last) = *self.span.insert((first.min(time), last.max(time)));
-        while self.step_of(last) - self.step_of(first) >= MOST_STEPS {
+        while self.step_of(last) - self.step_of(first) >= MAX_STEPS {
             self.widen();
         }
         *self.steps.entry(self.step_of(time)).or_default() += counts;
@@ -85,7 +85,7 @@ mod tests {
         for seen in 1..=times.len() {
             timeline.count(times[seen - 1], Counts { entries: 1, ..Counts::default() });
             let steps = timeline.steps();
-            assert!(steps.len() as i64 <= MOST_STEPS);
+            assert!(steps.len() as i64 <= MAX_STEPS);
             let mut expected = vec![0; steps.len()];
             for time in &times[..seen] {
                 expected[steps.iter().rposition(|(start, _)| start <= time).unwrap()] += 1;

@@ -10,7 +10,7 @@ use crate::{KeySource, Problem, UnverifiedCheckpoint, Verification};
 const FIRST_PROBLEMS: usize = 5;
 const MESSAGE_BYTES: usize = 1000;
 /// Enough for every signature that a checkpoint may have.
-const MOST_NOTE_LINES: usize = 120;
+const MAX_NOTE_LINES: usize = 120;
 
 pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
     let verdict = &report.verdict;
@@ -85,10 +85,10 @@ fn checkpoint(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
     claim(f, tag, &found)?;
     let advice = if verdict.is_valid() { ", to keep for the next audit" } else { "" };
     write!(f, "<details><summary>Its text{advice}</summary><pre>")?;
-    for line in found.text().lines().take(MOST_NOTE_LINES) {
+    for line in found.text().lines().take(MAX_NOTE_LINES) {
         writeln!(f, "{}", Text(&excerpt(line, MESSAGE_BYTES)))?;
     }
-    if let more @ 1.. = found.text().lines().skip(MOST_NOTE_LINES).count() {
+    if let more @ 1.. = found.text().lines().skip(MAX_NOTE_LINES).count() {
         write!(f, "… [and {more} more lines]")?;
     }
     f.write_str("</pre></details>")

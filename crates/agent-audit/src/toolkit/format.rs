@@ -10,7 +10,7 @@ use crate::Result;
 use crate::input::{Decoded, DocumentError, DocumentReader};
 
 /// How far into a file the first entry is looked for, past a program's other output.
-const MOST_SEARCHED_BYTES: u64 = 256 << 20;
+const MAX_SEARCHED_BYTES: u64 = 256 << 20;
 
 const EXPECTED: &str = "expected what the toolkit's FileAuditSink or StdoutAuditSink wrote, or its \
                         export() saved as JSON";
@@ -49,7 +49,7 @@ impl Snapshot {
             Err(DocumentError::Io(error)) => return Err(self.failure(error)),
             Ok(None) | Err(_) => {}
         }
-        let mut input = Decoded::new(self.open()?.take(MOST_SEARCHED_BYTES));
+        let mut input = Decoded::new(self.open()?.take(MAX_SEARCHED_BYTES));
         let (mut line, mut document) = (Vec::new(), Document::default());
         let (mut suspected, mut lacks_hashes) = (None, false);
         while read_line(&mut input, &mut line).map_err(|error| self.failure(error))? {

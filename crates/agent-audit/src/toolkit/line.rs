@@ -13,7 +13,7 @@ const MEMBERS: [&str; 7] =
     ["action", "agent_did", "data", "entry_id", "event_type", "outcome", "timestamp"];
 const ENOUGH_MEMBERS: usize = 5;
 /// Each piece can cost a reading of the rest of the line.
-const MOST_PIECES: usize = 64;
+const MAX_PIECES: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Piece {
@@ -29,7 +29,7 @@ pub(super) enum Piece {
 /// The parts of `line` that are, or were, entries.
 pub(super) fn pieces<'a>(mut line: &'a str, document: &mut Document) -> Vec<(Piece, &'a str)> {
     let mut found = Vec::new();
-    for _ in 0..MOST_PIECES {
+    for _ in 0..MAX_PIECES {
         let Some(start) = line.find('{') else { break };
         let rest = line[start..].trim_ascii_end();
         let (length, piece) = match document.read(rest, KeyOrder::AsRead) {

@@ -6,7 +6,7 @@ use crate::json::Json;
 use crate::{Field, Hash, Printable, ProblemKind, Verification, decode_text};
 
 /// A tree of 2^64 leaves is as high as this.
-const MOST_STEPS: usize = 64;
+const MAX_STEPS: usize = 64;
 
 /// Checks the result of the toolkit's `get_proof()`, saved as JSON. `None` if it is not one.
 ///
@@ -58,7 +58,7 @@ pub fn verify_proof(name: &str, text: impl AsRef<[u8]>) -> Option<Verification> 
 fn climb(leaf: Hash, path: &str) -> Option<Hash> {
     // The toolkit gives no path for the only entry of a log.
     let steps: Option<Vec<(Hash, String)>> = Json::parse(path).ok()?.view().deserialize().ok()?;
-    let steps = Some(steps.unwrap_or_default()).filter(|steps| steps.len() <= MOST_STEPS)?;
+    let steps = Some(steps.unwrap_or_default()).filter(|steps| steps.len() <= MAX_STEPS)?;
     steps.into_iter().try_fold(leaf, |hash, (sibling, side)| match &*side {
         "left" => Some(node(sibling, hash)),
         "right" => Some(node(hash, sibling)),

@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 
 use crate::{Error, ErrorKind, Printable, Result, decode_text};
 
-const MOST_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 
 /// The secret that a `FileAuditSink` signed with. It is wiped when dropped.
 #[derive(Clone, Debug)]
@@ -36,8 +36,8 @@ impl Secret {
 
     /// What a file holds, without the line end and byte-order mark that an editor adds.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, mut bytes) = (path.as_ref(), Zeroizing::new(Vec::with_capacity(MOST_BYTES + 2)));
-        let read = |file: File| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
+        let (path, mut bytes) = (path.as_ref(), Zeroizing::new(Vec::with_capacity(MAX_BYTES + 2)));
+        let read = |file: File| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
         // Someone may have given the secret itself in place of its file, so that is not quoted.
         File::open(path).and_then(read).map_err(|error| match error.kind() {
             io::ErrorKind::NotFound | io::ErrorKind::IsADirectory => {
@@ -45,7 +45,7 @@ impl Secret {
             }
             _ => Error::io("read", path, error),
         })?;
-        if bytes.len() > MOST_BYTES {
+        if bytes.len() > MAX_BYTES {
             let name = Printable::new(&path.to_string_lossy()).to_string();
             let message = format!("{name} is longer than a secret's limit of 1 MiB");
             return Err(Error::new(ErrorKind::InvalidInput, message));

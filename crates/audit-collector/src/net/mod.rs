@@ -22,7 +22,7 @@ use crate::{CollectorBuilder, Tokens};
 use connection::Connection;
 
 /// How many connections past the limit are being told so. Any more are just closed.
-const MOST_TURNED_AWAY: usize = 128;
+const MAX_TURNED_AWAY: usize = 128;
 const STOP_CHECK: Duration = Duration::from_millis(25);
 
 /// A collector that is listening. Clients wait until [`serve_until`](Self::serve_until) is called.
@@ -106,7 +106,7 @@ async fn accept(
                 if is_admitted {
                     service.metrics.connections.store(admitted.len() + 1, Relaxed);
                     admitted.spawn(task);
-                } else if turned_away.len() < MOST_TURNED_AWAY {
+                } else if turned_away.len() < MAX_TURNED_AWAY {
                     turned_away.spawn(task);
                 }
             }

@@ -25,7 +25,7 @@ impl Others {
     /// Takes the value that comes next as the member `name`.
     pub(super) fn read(&mut self, name: &str, parser: &mut Parser<'_>) -> Result<(), JsonError> {
         self.count += 1;
-        if self.count <= Adjustment::MOST_NAMES {
+        if self.count <= Adjustment::MAX_NAMES {
             self.first_names.push(name.to_owned());
         }
         self.writer.name(name);

@@ -12,7 +12,7 @@ use crate::http::HeaderMap;
 use crate::log_record::SERVICE_NAME;
 
 /// It must fit in a request's frame.
-const MOST_NAME_BYTES: usize = 255;
+const MAX_NAME_BYTES: usize = 255;
 
 /// Sends OpenTelemetry log records to a collector. The endpoint's token goes as a bearer token.
 ///
@@ -42,7 +42,7 @@ impl Otlp {
 
     /// Checks the settings, and makes no connection yet.
     pub fn open(self) -> Result<RemoteSink, SettingsError> {
-        if !(1..=MOST_NAME_BYTES).contains(&self.service_name.len()) {
+        if !(1..=MAX_NAME_BYTES).contains(&self.service_name.len()) {
             return Err(SettingsError::new("the service name must have from 1 to 255 bytes"));
         }
         batches::open(Logs { service_name: self.service_name }, self.endpoint)

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::SettingsError;
 
-const MOST_BYTES: u64 = 4 << 20;
+const MAX_BYTES: u64 = 4 << 20;
 
 /// Read anew each time, so that it can be replaced. A pipe can be read only once, and is remembered.
 #[derive(Clone)]
@@ -41,8 +41,7 @@ impl SecretFile {
         let file = File::open(&self.path).map_err(unreadable)?;
         let is_regular = file.metadata().map_err(unreadable)?.is_file();
         let mut bytes = Zeroizing::new(Vec::with_capacity(16 << 10));
-        if file.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64
-            > MOST_BYTES
+        if file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > MAX_BYTES
         {
             return Err(SettingsError::new(format_args!("{what} is past the limit of 4 MiB")));
         }

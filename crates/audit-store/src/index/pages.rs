@@ -17,7 +17,7 @@ const CHECKSUM: usize = 8;
 const MAC: usize = 24;
 /// A multiple of every record's size, so that none lies across two pages.
 pub(super) const PAYLOAD: usize = PAGE - CHECKSUM - MAC;
-const MOST_CACHED: usize = 128;
+const MAX_CACHED: usize = 128;
 
 /// Binds a page to its file and its place, so that it cannot stand in for another.
 #[derive(Clone)]
@@ -64,7 +64,7 @@ impl PageReader {
         let (number, within) = (offset / PAYLOAD as u64, (offset % PAYLOAD as u64) as usize);
         let mut cache = lock(&self.cache);
         if !cache.contains_key(&number) {
-            if cache.len() == MOST_CACHED {
+            if cache.len() == MAX_CACHED {
                 cache.clear();
             }
             cache.insert(number, self.pages(number, 1)?.into());

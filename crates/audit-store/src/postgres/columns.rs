@@ -30,7 +30,7 @@ const FIELDS: [Field; 6] = [
     Field::SessionId,
 ];
 /// An index refuses a value of more than about 2,700 bytes.
-const MOST_TEXT_BYTES: usize = 1024;
+const MAX_TEXT_BYTES: usize = 1024;
 const CUT_MARK: &str = "...[cut]";
 /// PostgreSQL counts microseconds from the year 2000.
 const EPOCH: i64 = 946_684_800_000_000;
@@ -68,8 +68,8 @@ fn texts(entry: &AuditEntry) -> impl Iterator<Item = Option<Cow<'_, str>>> {
 
 fn storable(text: &str) -> Cow<'_, str> {
     let mut text = Cow::from(text);
-    if text.len() > MOST_TEXT_BYTES {
-        let end = (0..=MOST_TEXT_BYTES).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
+    if text.len() > MAX_TEXT_BYTES {
+        let end = (0..=MAX_TEXT_BYTES).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
         text = format!("{}{CUT_MARK}", &text[..end]).into();
     }
     if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text }

@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Result, lock};
 /// How long work waits for a server that was there before.
 pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 const PAUSE: Duration = Duration::from_millis(100);
-const MOST_IDLE: usize = 4;
+const MAX_IDLE: usize = 4;
 
 pub(super) struct Database {
     pub settings: Settings,
@@ -67,7 +67,7 @@ impl Database {
             match &outcome {
                 // The others went with it.
                 Err(fault) if fault.is_passing() => idle.clear(),
-                _ if idle.len() < MOST_IDLE => idle.push(connection),
+                _ if idle.len() < MAX_IDLE => idle.push(connection),
                 _ => {}
             }
             outcome

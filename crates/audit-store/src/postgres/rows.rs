@@ -18,7 +18,7 @@ const SELECT: &str = "
      WHERE bytes - octet_length(line) < $4
      ORDER BY sequence";
 const USUAL_LINE_BYTES: usize = 512;
-const MOST_BYTES: i64 = 2 << 20;
+const MAX_BYTES: i64 = 2 << 20;
 
 pub(super) struct Rows {
     pub database: Arc<Database>,
@@ -47,7 +47,7 @@ impl Extent for Rows {
         let chunk = self.database.read_if_made(|db| {
             let mut chunk: Option<Chunk> = None;
             buffer.clear();
-            for row in db.query(SELECT, &[&first, &end, &count, &MOST_BYTES, &longest])? {
+            for row in db.query(SELECT, &[&first, &end, &count, &MAX_BYTES, &longest])? {
                 let (at, line) =
                     (row.try_get::<_, i64>(0)? as u64, row.try_get::<_, Option<&[u8]>>(1)?);
                 // A chunk has no gaps, and a line that is too long is one by itself.

@@ -32,7 +32,7 @@ const PARAMETERS: [(&str, &str); 17] = [
     ("schema", ""),
 ];
 const SOCKET_FOLDER: &str = "/var/run/postgresql";
-const MOST_NAME_BYTES: usize = 63;
+const MAX_NAME_BYTES: usize = 63;
 
 pub(super) struct Settings {
     pub location: String,
@@ -65,8 +65,8 @@ impl Settings {
         let seconds = seconds.map_err(|_| "connect_timeout must be a number of seconds")?;
         let schema = get("schema").or_else(|| first_in_search_path(&get("options")?));
         let schema = schema.unwrap_or_else(|| "agent_audit".to_owned());
-        if schema.len() > MOST_NAME_BYTES {
-            return Err(format!("a schema's name has at most {MOST_NAME_BYTES} bytes"));
+        if schema.len() > MAX_NAME_BYTES {
+            return Err(format!("a schema's name has at most {MAX_NAME_BYTES} bytes"));
         }
         let roots = file("sslrootcert", ".postgresql/root.crt");
         Ok(Self {

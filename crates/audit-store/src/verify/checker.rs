@@ -13,7 +13,7 @@ use crate::store::Place;
 use crate::{Error, ErrorKind, Problem, ProblemKind, Result, Store};
 
 /// A log that is in more pieces than this is not read further.
-const MOST_RUNS: usize = 100_000;
+const MAX_RUNS: usize = 100_000;
 
 pub(super) struct Checker<'a> {
     store: &'a dyn Store,
@@ -85,7 +85,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn is_hopeless(&self) -> bool {
-        self.order.runs() > MOST_RUNS
+        self.order.runs() > MAX_RUNS
     }
 
     #[inline]

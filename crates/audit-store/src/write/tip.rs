@@ -17,7 +17,7 @@ use crate::{Error, ErrorKind, KeySource, NoticeKind, Result};
 /// While a long log is read, postings go to the shelf this often, which bounds the memory.
 const SPILL_ENTRIES: u64 = 1 << 17;
 /// A writer that is further behind than this starts again from the index.
-const MOST_TO_CATCH_UP: u64 = 1 << 16;
+const MAX_TO_CATCH_UP: u64 = 1 << 16;
 
 pub(super) struct Tip {
     pub atlas: Atlas,
@@ -97,7 +97,7 @@ impl Tip {
         let checkpoint = read_checkpoint_unless_known(context, &self.checkpoint).ok()?;
         if checkpoint != self.checkpoint {
             // Another writer signs all that it has seen, which is all that we have.
-            (size..size + MOST_TO_CATCH_UP).contains(&checkpoint.size()).then_some(())?;
+            (size..size + MAX_TO_CATCH_UP).contains(&checkpoint.size()).then_some(())?;
             self.checkpoint = checkpoint;
         }
         let mut extent = context.store.extent().ok()?;

@@ -6,7 +6,7 @@ use audit_core::Printable;
 use super::{GovernanceEventProcessor, ProcessorError};
 
 /// The queue's memory is taken at the start, at about 200 bytes an event.
-const MOST_EVENTS: usize = 10_000_000;
+const MAX_EVENTS: usize = 10_000_000;
 const SIZE: &str = "a whole number from 1 to 10000000";
 
 /// Settings for a [`GovernanceEventProcessor`]. One that is set here beats its variable.
@@ -94,7 +94,7 @@ impl ProcessorBuilder {
         let size = Rule {
             expected: SIZE,
             parse: |text| text.parse().ok(),
-            holds: |size| (1..=MOST_EVENTS).contains(size),
+            holds: |size| (1..=MAX_EVENTS).contains(size),
             variables,
         };
         let delay = Rule {

@@ -8,7 +8,7 @@ use audit_merkle::tree::Frontier;
 
 use super::file::ExportFile;
 use super::header::{Header, broken};
-use super::order::{Gaps, Ids, MOST_IDS};
+use super::order::{Gaps, Ids, MAX_IDS};
 use super::proofs::{Listed, Proofs};
 use crate::input::{DocumentError, ValueText};
 use crate::{
@@ -326,8 +326,8 @@ impl<'a> Checker<'a> {
             report
                 .add_notice("the export was re-serialised, with the same values as were recorded");
         }
-        if count > MOST_IDS as u64 {
-            report.add_notice(format_args!("only the first {MOST_IDS} ids were checked to differ"));
+        if count > MAX_IDS as u64 {
+            report.add_notice(format_args!("only the first {MAX_IDS} ids were checked to differ"));
         }
     }
 

@@ -9,7 +9,7 @@ use crate::input::{DocumentError, DocumentReader, ValueText};
 use crate::{Error, ErrorKind, Printable, Problem, Result};
 
 /// How far into a file a sign of an export is looked for.
-const MOST_SEARCHED_BYTES: u64 = 64 << 20;
+const MAX_SEARCHED_BYTES: u64 = 64 << 20;
 
 pub(super) type Document<'a> = DocumentReader<Counted<'a>>;
 
@@ -53,7 +53,7 @@ impl<'a> ExportFile<'a> {
         let mut document = DocumentReader::new(self.open()?);
         let mut search = || {
             document.enter_object()?;
-            while document.bytes_read() < MOST_SEARCHED_BYTES
+            while document.bytes_read() < MAX_SEARCHED_BYTES
                 && let Some(name) = document.next_name()?
             {
                 match &*name {

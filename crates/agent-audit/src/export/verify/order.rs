@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use crate::EntryId;
 
-const MOST_GAPS: usize = 100_000;
+const MAX_GAPS: usize = 100_000;
 
 /// They take 80 MiB.
-pub(super) const MOST_IDS: usize = 10 << 20;
+pub(super) const MAX_IDS: usize = 10 << 20;
 
 /// Sequences that should have come by now: the end and the line of each run, by its start.
 #[derive(Default)]
@@ -17,7 +17,7 @@ pub(super) struct Gaps(BTreeMap<u64, (u64, u64)>);
 impl Gaps {
     /// False if there is no room to wait for these.
     pub fn open(&mut self, gap: Range<u64>, line: u64) -> bool {
-        self.0.len() < MOST_GAPS && self.0.insert(gap.start, (gap.end, line)).is_none()
+        self.0.len() < MAX_GAPS && self.0.insert(gap.start, (gap.end, line)).is_none()
     }
 
     /// Whether `sequence` was being waited for.
@@ -38,13 +38,13 @@ impl Gaps {
     }
 }
 
-/// The first [`MOST_IDS`] ids.
+/// The first [`MAX_IDS`] ids.
 #[derive(Default)]
 pub(super) struct Ids(Vec<u64>);
 
 impl Ids {
     pub fn push(&mut self, id: EntryId) {
-        if self.0.len() < MOST_IDS {
+        if self.0.len() < MAX_IDS {
             self.0.push(id.to_bits());
         }
     }
