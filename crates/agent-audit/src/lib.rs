@@ -44,8 +44,6 @@ pub mod input;
 mod log;
 #[cfg(feature = "mcp")]
 pub mod mcp;
-#[cfg(feature = "redact")]
-mod quoted;
 mod recorder;
 #[cfg(feature = "redact")]
 pub mod redact;
@@ -77,11 +75,9 @@ pub use audit_store::{
 pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;
 #[cfg(feature = "tokio")]
-pub use log::AsyncAuditLog;
-#[cfg(feature = "tokio")]
 #[doc(hidden)]
 pub use log::service;
-pub use log::{AuditLog, AuditLogBuilder, Recorded, Recording, Stats};
+pub use log::*;
 pub use recorder::Recorder;
 #[cfg(feature = "report")]
 pub use report::Report;

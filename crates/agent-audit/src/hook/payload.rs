@@ -7,7 +7,7 @@ use memchr::memmem;
 use serde::de::IgnoredAny;
 
 use crate::json::Json;
-use crate::quoted::string_end;
+use audit_intake::quoted::string_end;
 
 /// More than any name, id or path. A longer string is treated as content.
 const MAX_LABEL_BYTES: usize = 8 << 10;

@@ -266,7 +266,9 @@ impl AuditLogBuilder {
             environment: self.environment.unwrap_or_else(Environment::from_process),
             #[cfg(feature = "redact")]
             redactor: match (&writer, self.redaction) {
-                (Some(writer), Some(rules)) => Redactor::of_writer(writer, rules),
+                (Some(writer), Some(rules)) => {
+                    Redactor::derived(|purpose| writer.derive_key(purpose), rules)
+                }
                 _ => Redactor::off(),
             },
         };

@@ -1,10 +1,10 @@
 //! What the collector needs of a log beyond the public API. None of it is stable.
 
 pub use audit_core::{Draft, RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX};
+pub use audit_intake::input::check_event_size;
 pub use audit_store::StateFile;
 
-use crate::input::{InputErrorKind, Scanner};
-use crate::{AsyncAuditLog, EntryId, EventError, MAX_BODY_BYTES, Receipt, Result};
+use crate::{AsyncAuditLog, EntryId, Receipt, Result};
 
 #[doc(hidden)]
 impl AsyncAuditLog {
@@ -28,17 +28,5 @@ impl AsyncAuditLog {
     /// The id that a damaged entry claims to have, if that can be read. It blocks.
     pub fn claimed_id(&self, sequence: u64) -> Option<EntryId> {
         self.as_blocking().reader().claimed_id(sequence).ok()?
-    }
-}
-
-/// Refuses the text of an event that is sure to be too large, before any memory is spent on it.
-pub fn check_event_size(text: &str) -> Result<(), EventError> {
-    // Spelling out its numbers makes a text less than five times as long.
-    if text.len() < MAX_BODY_BYTES / 5 {
-        return Ok(());
-    }
-    match Scanner::for_event().scan(text.as_bytes(), true).map_err(|fault| fault.kind) {
-        Err(InputErrorKind::Event(EventError::TooLarge)) => Err(EventError::TooLarge),
-        _ => Ok(()),
     }
 }

@@ -3,7 +3,7 @@
 //! Our own parser refuses what a server may well run, so it cannot decide what gets recorded.
 
 use crate::json::Json;
-use crate::quoted::string_end;
+use audit_intake::quoted::string_end;
 
 /// The bytes of one value, not yet interpreted.
 #[derive(Clone, Copy, Debug)]

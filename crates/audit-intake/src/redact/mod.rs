@@ -1,18 +1,4 @@
-//! Takes secrets out of text, JSON and events, before anything is hashed or written.
-//!
-//! Each secret gives way to a mark, `[REDACTED:kind:fingerprint]`. The fingerprint is keyed, so
-//! equal secrets have equal marks, and a guess cannot be checked without the key.
-//!
-//! ```
-//! use agent_audit::redact::Rules;
-//! use agent_audit::{AuditEvent, AuditLog};
-//!
-//! let log = AuditLog::builder().redact(Rules::new().pattern(r"EMP-\d{6}")?).open()?;
-//! let event = AuditEvent::new("tool_invocation", "did:web:example.com:ops", "shell");
-//! let entry = log.log(event.with("command", "deploy --password hunter2 --as EMP-004211"))?;
-//! assert!(!entry.to_json().contains("hunter2") && !entry.to_json().contains("EMP-004211"));
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+//! Takes secrets out of text, JSON and events. Start at [`Redactor`].
 
 mod assignments;
 mod capture;
@@ -38,8 +24,8 @@ use audit_merkle::MacKey;
 pub use capture::Captured;
 pub use rules::{PatternError, Rules};
 
-use crate::json::{Json, JsonView};
-use crate::{AuditEvent, AuditLog, Result};
+use audit_core::AuditEvent;
+use audit_core::json::{Json, JsonView};
 
 /// What the key of fingerprints is derived for. A change would alter every mark.
 const PURPOSE: &str = "redaction fingerprint";
@@ -59,7 +45,12 @@ impl Redactor {
     /// Derives the key of fingerprints from `secret`, which must be too long to guess. Neither the
     /// marks nor a plain hash of `secret` give that key away.
     pub fn new(secret: impl AsRef<[u8]>, rules: Rules) -> Self {
-        Self::keyed(MacKey::from_secret(secret.as_ref(), PURPOSE), rules)
+        Self::derived(|purpose| MacKey::from_secret(secret.as_ref(), purpose), rules)
+    }
+
+    /// For a secret that its holder does not give out: `derive` makes its key for a purpose.
+    pub fn derived(derive: impl FnOnce(&str) -> MacKey, rules: Rules) -> Self {
+        Self(Some(Arc::new(Keyed { key: derive(PURPOSE), rules })))
     }
 
     /// One that removes nothing.
@@ -68,13 +59,12 @@ impl Redactor {
     }
 
     /// Whether this is [`off`](Self::off).
-    #[doc(hidden)]
     pub fn is_off(&self) -> bool {
         self.0.is_none()
     }
 
     /// Whether its rules keep [hashes only](Rules::hashes_only).
-    pub(crate) fn is_hashes_only(&self) -> bool {
+    pub fn is_hashes_only(&self) -> bool {
         self.0.as_ref().is_some_and(|keyed| keyed.rules.is_hashes_only)
     }
 
@@ -109,25 +99,8 @@ impl Redactor {
 
     /// A mark for the whole of `text`. Holding the key, you can use it to search for a secret that
     /// you know: its marks end in the same fingerprint. One that is off returns the text.
-    #[doc(hidden)]
     pub fn conceal(&self, text: &str) -> String {
         self.0.as_ref().map_or_else(|| text.into(), |keyed| keyed.mark(mark::Kind::Content, text))
-    }
-
-    pub(crate) fn of_writer(writer: &audit_store::Writer, rules: Rules) -> Self {
-        Self::keyed(writer.derive_key(PURPOSE), rules)
-    }
-
-    fn keyed(key: MacKey, rules: Rules) -> Self {
-        Self(Some(Arc::new(Keyed { key, rules })))
-    }
-}
-
-impl AuditLog {
-    /// A redactor whose key is derived from this log's secret, so that all its writers make the
-    /// same marks. To have the log apply one itself, see [`redact`](crate::AuditLogBuilder::redact).
-    pub fn redactor(&self, rules: Rules) -> Result<Redactor> {
-        Ok(Redactor::of_writer(self.writer()?, rules))
     }
 }
 

@@ -7,8 +7,8 @@ use super::Keyed;
 use super::capture::MAX_BYTES;
 use super::hashes::{is_hash, is_hash_member};
 use super::mark::{self, Kind};
-use crate::json::{Json, JsonView};
-use crate::{AuditEvent, Field, MAX_BODY_BYTES};
+use audit_core::json::{Json, JsonView};
+use audit_core::{AuditEvent, Field, MAX_BODY_BYTES};
 
 const ARGUMENTS: &str = "arguments";
 

@@ -34,6 +34,7 @@ impl Position {
 }
 
 /// Text that has been read and not yet consumed. Only [`fill`](Self::fill) reads.
+#[derive(Debug)]
 pub(crate) struct Source<R> {
     reader: R,
     raw: Box<[u8]>,

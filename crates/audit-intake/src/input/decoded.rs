@@ -5,7 +5,8 @@ use super::decode::Decoder;
 /// Reads a stream in any accepted encoding as UTF-8 with LF line ends.
 ///
 /// One that cannot be read, such as an archive, is an error of the kind `InvalidData`.
-pub(crate) struct Decoded<R> {
+#[derive(Debug)]
+pub struct Decoded<R> {
     reader: R,
     decoder: Decoder,
     raw: Box<[u8]>,
@@ -15,7 +16,8 @@ pub(crate) struct Decoded<R> {
 }
 
 impl<R: Read> Decoded<R> {
-    pub(crate) fn new(reader: R) -> Self {
+    /// Decodes `reader`, and does its own buffering.
+    pub fn new(reader: R) -> Self {
         let (decoder, raw) = (Decoder::default(), vec![0; 128 << 10].into());
         Self { reader, decoder, raw, text: Vec::new(), start: 0, ended: false }
     }

@@ -8,8 +8,8 @@ use super::mark::Kind;
 use super::names::{self, CONTENTS, Certainty, LABELS, Name};
 use super::programs::{Operand, PASSWORD, Program};
 use super::values::{self, run_end};
-use crate::json::{Json, JsonView};
 use crate::quoted::string_end;
+use audit_core::json::{Json, JsonView};
 
 /// The private members of a JSON Web Key (RFC 7518, 6).
 const KEY_PARTS: &[&str] = &["d", "p", "q", "dp", "dq", "qi", "k"];

@@ -14,6 +14,18 @@ const DROPPED_BYTES: usize = 1024;
 /// Floats before this offset count as one byte, which spares most events from parsing them twice.
 const UNMEASURED_BYTES: usize = 64 << 10;
 
+/// Refuses the text of an event that is sure to be too large, before any memory is spent on it.
+pub fn check_event_size(text: &str) -> Result<(), EventError> {
+    // Spelling out its numbers makes a text less than five times as long.
+    if text.len() < MAX_BODY_BYTES / 5 {
+        return Ok(());
+    }
+    match Scanner::for_event().scan(text.as_bytes(), true).map_err(|fault| fault.kind) {
+        Err(InputErrorKind::Event(EventError::TooLarge)) => Err(EventError::TooLarge),
+        _ => Ok(()),
+    }
+}
+
 /// Checks the grammar of one value, looking at each byte once however the text is split.
 ///
 /// It does not check UTF-8.

@@ -29,7 +29,7 @@ const SHORT_LINE_BYTES: usize = 256 << 10;
 /// indentation reveal. An event is dropped from memory as soon as it is sure to pass a limit.
 ///
 /// ```
-/// use agent_audit::input::EventReader;
+/// use audit_intake::input::EventReader;
 ///
 /// let input = r#"{"event_type": "tool_invocation", "agent_did": "did:we
 /// {"event_type": "tool_invocation", "agent_did": "did:web:a", "action": "search"}"#;

@@ -7,8 +7,8 @@ use audit_core::RESERVED_DATA_KEY;
 use super::Keyed;
 use super::event::{is_mark, rebuilt};
 use super::mark::Kind;
-use crate::Hash;
-use crate::json::{Json, JsonView};
+use audit_core::Hash;
+use audit_core::json::{Json, JsonView};
 
 /// What an entry of another log, ours or the toolkit's, leaves in `data` beside `previous_hash`.
 const ENTRY_HASHES: [&str; 2] = ["entry_hash", "content_hash"];

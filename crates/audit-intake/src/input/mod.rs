@@ -2,7 +2,6 @@
 
 mod array;
 mod decode;
-#[cfg(feature = "file")]
 mod decoded;
 mod document;
 mod error;
@@ -12,10 +11,8 @@ mod skip;
 mod source;
 mod squeeze;
 
-#[cfg(feature = "file")]
-pub(crate) use decoded::Decoded;
-pub(crate) use document::{DocumentError, DocumentReader, ValueText};
+pub use decoded::Decoded;
+pub use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
 pub use reader::{EventReader, ReadEvent};
-#[cfg(feature = "tokio")]
-pub(crate) use scan::Scanner;
+pub use scan::check_event_size;

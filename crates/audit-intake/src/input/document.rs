@@ -21,7 +21,8 @@ const MAX_NAME_BYTES: usize = 64 << 10;
 /// [`enter_array`](Self::enter_array) and then [`next_element`](Self::next_element) until it gives
 /// `None`. Any error is final. A name repeated in the document's own object is one; inside a value,
 /// repeated names and the exact limit on nesting are left to whatever parses that value.
-pub(crate) struct DocumentReader<R> {
+#[derive(Debug)]
+pub struct DocumentReader<R> {
     source: Source<R>,
     /// Whether the innermost open container has had no member or element yet.
     first: bool,
@@ -33,47 +34,59 @@ pub(crate) struct DocumentReader<R> {
 
 /// The text of one value: well-formed, and at most `MAX_INPUT_BYTES` long.
 #[derive(Debug)]
-pub(crate) struct ValueText<'a> {
+pub struct ValueText<'a> {
     /// The line where it starts, from 1.
-    pub(crate) line: u64,
-    pub(crate) text: &'a str,
+    pub line: u64,
+    /// Its line ends are LF.
+    pub text: &'a str,
 }
 
 /// Why a document cannot be read further.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum DocumentError {
+pub enum DocumentError {
+    /// The reader failed.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// `line` is where the bad value or punctuation starts.
+    /// It is not JSON, or passes a limit.
     #[error("{error}")]
-    Invalid { line: u64, error: InputError },
+    Invalid {
+        /// Where the bad value or punctuation starts.
+        line: u64,
+        /// What is wrong.
+        error: InputError,
+    },
+    /// Its own object has too many members to check for a repeated name.
     #[error("the document's member names are longer than the limit of {} KiB in all", MAX_NAME_BYTES >> 10)]
-    TooManyNames { line: u64 },
+    TooManyNames {
+        /// Where the name that passed the limit is.
+        line: u64,
+    },
 }
 
 impl<R: Read> DocumentReader<R> {
-    pub(crate) fn new(reader: R) -> Self {
+    /// A reader of the document in `reader`. It does its own buffering.
+    pub fn new(reader: R) -> Self {
         let (source, names) = (Source::new(reader), HashSet::new());
         Self { source, first: true, non_finite: false, names, name_bytes: 0 }
     }
 
-    #[cfg(feature = "file")]
-    pub(crate) fn with_non_finite(reader: R) -> Self {
+    /// One that also takes `NaN` and the infinities for values, as Python does.
+    pub fn with_non_finite(reader: R) -> Self {
         Self { non_finite: true, ..Self::new(reader) }
     }
 
     /// How many bytes have been taken from the reader.
-    pub(crate) fn bytes_read(&self) -> u64 {
+    pub fn bytes_read(&self) -> u64 {
         self.source.bytes_read()
     }
 
     /// The line that reading has reached, from 1.
-    pub(crate) fn line(&self) -> u64 {
+    pub fn line(&self) -> u64 {
         self.source.position().line
     }
 
     /// Reads the brace that opens the document.
-    pub(crate) fn enter_object(&mut self) -> Result<(), DocumentError> {
+    pub fn enter_object(&mut self) -> Result<(), DocumentError> {
         while self.source.skip_mark().is_none() {
             self.source.fill()?;
         }
@@ -85,7 +98,7 @@ impl<R: Read> DocumentReader<R> {
     }
 
     /// The next member's name, or `None` once the object has closed with nothing after it.
-    pub(crate) fn next_name(&mut self) -> Result<Option<String>, DocumentError> {
+    pub fn next_name(&mut self) -> Result<Option<String>, DocumentError> {
         if !self.has_next(b'}', "expected a comma or }")? {
             return match self.peek()? {
                 Some(_) => Err(self.syntax("more text follows the document")),
@@ -101,18 +114,18 @@ impl<R: Read> DocumentReader<R> {
     }
 
     /// The whole value of the member just named.
-    pub(crate) fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
+    pub fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
         self.take(Scanner::for_document(self.non_finite))
     }
 
     /// Reads the bracket that opens the value of the member just named.
-    pub(crate) fn enter_array(&mut self) -> Result<(), DocumentError> {
+    pub fn enter_array(&mut self) -> Result<(), DocumentError> {
         self.first = true;
         self.expect(b'[', "expected an array")
     }
 
     /// The array's next element, or `None` once it has closed.
-    pub(crate) fn next_element(&mut self) -> Result<Option<ValueText<'_>>, DocumentError> {
+    pub fn next_element(&mut self) -> Result<Option<ValueText<'_>>, DocumentError> {
         if self.has_next(b']', "expected a comma or ]")? {
             self.value().map(Some)
         } else {

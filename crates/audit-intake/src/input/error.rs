@@ -77,7 +77,8 @@ impl InputError {
     }
 
     /// Puts the cause that may quote the event through `clean`.
-    pub(crate) fn cleaned(self, clean: impl FnOnce(EventError) -> EventError) -> Self {
+    #[must_use]
+    pub fn cleaned(self, clean: impl FnOnce(EventError) -> EventError) -> Self {
         match self.kind {
             InputErrorKind::Event(cause) => Self { kind: clean(cause).into(), ..self },
             _ => self,

@@ -2,7 +2,7 @@
 
 /// The offset past the quote that closes the one at `opening`. `None` if none does.
 #[inline]
-pub(crate) fn string_end(json: &[u8], opening: usize) -> Option<usize> {
+pub fn string_end(json: &[u8], opening: usize) -> Option<usize> {
     let mut at = opening + 1;
     loop {
         at += memchr::memchr2(b'"', b'\\', json.get(at..)?)?;

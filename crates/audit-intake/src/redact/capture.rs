@@ -2,8 +2,8 @@ use std::borrow::Cow;
 
 use super::Redactor;
 use super::json::depth;
-use crate::json::{Json, JsonView};
-use crate::{Hash, MAX_BODY_BYTES, MAX_DEPTH};
+use audit_core::json::{Json, JsonView};
+use audit_core::{Hash, MAX_BODY_BYTES, MAX_DEPTH};
 
 /// Leaves room for the rest of an entry.
 pub(super) const MAX_BYTES: usize = MAX_BODY_BYTES - (1 << 20);
