@@ -3,26 +3,31 @@
 use crate::workspace::Workspace;
 use crate::{Result, require_none, unix};
 
-/// Each crate, and those of ours that it may use. Its tests may use any.
-const MAY_USE: &[(&str, &[&str])] = &[
-    ("audit-core", &[]),
-    ("audit-merkle", &["audit-core"]),
-    ("audit-store", &["audit-core", "audit-merkle"]),
-    ("governance-events", &["audit-core"]),
-    ("audit-sinks", &["audit-core", "governance-events"]),
+/// Each crate, and those of ours that it may use besides audit-core. Its tests may use any.
+const MAY_USE: &[(&str, &str)] = &[
+    ("audit-core", ""),
+    ("audit-merkle", ""),
+    ("audit-verify", "audit-merkle"),
+    ("audit-intake", "audit-merkle"),
+    ("audit-store", "audit-merkle audit-verify"),
+    ("governance-events", ""),
+    ("audit-sinks", "governance-events"),
+    ("audit-toolkit", "audit-merkle audit-verify audit-intake audit-store audit-sinks"),
+    ("audit-agents", "audit-merkle audit-verify audit-intake"),
+    ("audit-output", "audit-merkle audit-verify audit-intake audit-store audit-sinks"),
     (
         "agent-audit",
-        &["audit-core", "audit-merkle", "audit-store", "governance-events", "audit-sinks"],
+        "audit-merkle audit-verify audit-intake audit-store governance-events audit-sinks \
+         audit-toolkit audit-agents audit-output",
     ),
-    ("audit-collector", &["agent-audit"]),
-    ("agent-audit-cli", &["agent-audit", "audit-collector"]),
+    ("audit-collector", "audit-intake audit-store agent-audit"),
+    ("agent-audit-cli", "agent-audit audit-collector"),
 ];
 
-/// With their default features, these pull in nothing from [`HEAVY`].
-const LIGHT: &[&str] =
-    &["audit-core", "audit-merkle", "audit-sinks", "governance-events", "agent-audit"];
+/// With its default features, no other crate pulls in anything from [`HEAVY`].
+const MAY_BE_HEAVY: &[&str] = &["audit-collector", "agent-audit-cli"];
 
-/// A name here also stands for its family, such as `tokio-util` and `clap_builder`.
+/// A name here also stands for those that start with it, such as `tokio-util` and `clap_builder`.
 const HEAVY: &[(&str, &[&str])] = &[
     ("an async runtime", &["tokio", "async-std", "smol"]),
     ("TLS", &["rustls", "native-tls", "openssl", "boring", "ring", "aws-lc"]),
@@ -48,11 +53,12 @@ fn violations(workspace: &Workspace) -> Result<Vec<String>> {
             continue;
         };
         for used in workspace.dependencies(name, "--all-features --target all --depth 1")? {
-            if crates.iter().any(|ours| ours.name == used) && !allowed.contains(&used.as_str()) {
+            let is_allowed = used == "audit-core" || allowed.split(' ').any(|it| it == used);
+            if crates.iter().any(|ours| ours.name == used) && !is_allowed {
                 found.push(format!("{name} may not use {used}"));
             }
         }
-        if LIGHT.contains(&name) {
+        if !MAY_BE_HEAVY.contains(&name) {
             for used in workspace.dependencies(name, "")? {
                 found.extend(burden(&used).map(|burden| {
                     format!("{name} pulls in {used} ({burden}) by default; put it behind a feature")
@@ -71,10 +77,10 @@ fn custom_sink_violation(workspace: &Workspace) -> Result<Option<String>> {
 }
 
 fn burden(package: &str) -> Option<&'static str> {
-    let is_family = |head: &&str| {
+    let is_prefix = |head: &&str| {
         package.strip_prefix(head).is_some_and(|r| r.is_empty() || r.starts_with(['-', '_']))
     };
-    HEAVY.iter().find(|(_, heads)| heads.iter().any(is_family)).map(|(burden, _)| *burden)
+    HEAVY.iter().find(|(_, heads)| heads.iter().any(is_prefix)).map(|(burden, _)| *burden)
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 mod api;
 mod bench;
+mod circles;
 mod demo;
 mod examples;
 mod features;
@@ -31,6 +32,8 @@ Usage: cargo xtask TASK
   fuzz [--seconds N] [TARGET…]
                  Give each parser to libFuzzer for N seconds [default: 30]
   layering       Check which crate uses which and what uses Unix, and that defaults stay light
+  circles [CRATE…]
+                 List the import circles between the files of each crate
   features       Check that each crate builds with no feature, and with each alone
   package        Package the crates; build on them, install and run outside the checkout
   package quick  Only package them, and check that the packages compile
@@ -62,6 +65,7 @@ fn main() -> ExitCode {
         | ["fuzz", ref names @ .., "--seconds", seconds] => fuzz::run(&workspace, seconds, names),
         ["fuzz", ref names @ ..] => fuzz::run(&workspace, "30", names),
         ["layering"] => layering::check(&workspace),
+        ["circles", ref names @ ..] => circles::check(&workspace, names),
         ["features"] => features::check(&workspace),
         ["package"] => package::full(&workspace),
         ["package", "quick"] => package::quick(&workspace),

@@ -112,6 +112,11 @@ impl Workspace {
     }
 }
 
+pub fn read(path: &Path) -> Result<String> {
+    std::fs::read_to_string(path)
+        .map_err(|error| format!("cannot read {}: {error}", path.display()))
+}
+
 /// Shows `command`, and runs it.
 pub fn run(command: &mut Command) -> Result {
     eprintln!("$ {}", describe(command));
@@ -162,5 +167,17 @@ pub fn fixture(crates: &[(&str, &str)]) -> (tempfile::TempDir, Workspace) {
         std::fs::write(root.join(path).join("src/lib.rs"), "").unwrap();
     }
     let workspace = Workspace::at(root);
+    (folder, workspace)
+}
+
+/// A folder of files, each given as its path and its text.
+#[cfg(test)]
+pub fn files(files: &[(&str, &str)]) -> (tempfile::TempDir, Workspace) {
+    let folder = tempfile::tempdir().unwrap();
+    let workspace = Workspace::at(folder.path());
+    for (path, text) in files {
+        std::fs::create_dir_all(workspace.path(path).parent().unwrap()).unwrap();
+        std::fs::write(workspace.path(path), text).unwrap();
+    }
     (folder, workspace)
 }
