@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::record::Lines;
-use crate::{Result, output};
+use crate::system::{Result, output};
 
 pub fn lines(binary: &str) -> Result<Lines> {
     let mut lines = Lines::new();

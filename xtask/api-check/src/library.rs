@@ -1,73 +1,99 @@
-//! A library's items, signatures, trait implementations and cargo features.
+//! The libraries' items, signatures, trait implementations and cargo features.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::iter;
 
 use public_api::PublicItem;
-use rustdoc_types::{Attribute, Crate, FORMAT_VERSION, Id, Item, ItemEnum, StructKind};
+use rustdoc_types::{Attribute, Item, ItemEnum, StructKind};
 
+use crate::exports::Exports;
+use crate::features::{self, Choices};
+use crate::link::link;
+use crate::listing::Listing;
 use crate::record::Lines;
 use crate::rustdoc::Package;
-use crate::{Result, read};
+use crate::system::Result;
 
 /// What the compiler implements by itself, other than `Send`, `Sync` and `Unpin`. These are
 /// unstable, or follow the private fields of dependencies.
 const NOT_PROMISED: &[&str] =
     &["Freeze", "RefUnwindSafe", "StructuralPartialEq", "UnsafeUnpin", "UnwindSafe"];
 
-pub fn lines(package: &Package) -> Result<Lines> {
-    let krate: Crate = serde_json::from_str(&read(&package.json)?).map_err(|error| {
-        format!(
-            "cannot read {}: {error}\nThis reads format {FORMAT_VERSION}, which Rust 1.95 writes. \
-             For a later Rust, update public-api and rustdoc-types.",
-            package.json.display()
-        )
-    })?;
-    let api = public_api::Builder::from_rustdoc_json(&package.json).omit_blanket_impls(true);
-    let api = api.build()?;
-    let gates = gates(&krate);
-    let own = package.name.replace('-', "_");
-    let text = |item: &PublicItem| {
-        let block = item.parent_id().filter(|id| krate.index.get(id).is_some_and(is_impl));
-        let gate = gates.get(&item.id()).or_else(|| gates.get(&block?));
+/// The lines of each library. A type that has a path among `recorded` goes by that path.
+pub fn lines(packages: &[Package], recorded: &BTreeSet<String>) -> Result<BTreeMap<String, Lines>> {
+    let linked = link(packages)?;
+    let exports = Exports::find(&linked, packages);
+    let choices = Vec::from_iter(packages.iter().map(|package| Choices::new(package, packages)));
+    let height = |library: usize| packages.iter().filter(|it| choices[library].reaches(it)).count();
+    let listing = Listing::new(&linked, &exports, recorded, height)?;
+    let is_ours = |name: &str| packages.iter().any(|it| it.name.replace('-', "_") == name);
+
+    let mut libraries = Vec::from_iter(packages.iter().map(features::lines));
+    for (export, target) in &listing.aliases {
+        let line = shorten_paths(&format!("pub use {} = {target}", export.path), is_ours);
+        let gates = choices[export.library].gates(&export.conditions);
+        libraries[export.library].extend(gates.iter().map(|gate| (format!("{line}{gate}"), None)));
+    }
+
+    let file = packages[0].json.with_file_name("api-check-listing.json");
+    std::fs::write(&file, serde_json::to_vec(&listing.krate)?)?;
+    let api = public_api::Builder::from_rustdoc_json(file).build()?;
+    let index = &listing.krate.index;
+    let parent = |public: &PublicItem| index.get(&public.parent_id()?);
+    let listed = api.items().filter(|public| is_listed(&index[&public.id()], parent(public)));
+    let by_id: HashMap<_, _> = listed.map(|public| (public.id(), public)).collect();
+    // The library that answers for an item, and the item's line under each gate.
+    let texts = |public: &PublicItem| {
+        let ancestry = || iter::successors(Some(public), |it| by_id.get(&it.parent_id()?).copied());
+        let top = ancestry().find_map(|it| listing.tops.get(&it.id()))?;
+        let mut conditions = top.conditions.clone();
+        conditions.extend(ancestry().flat_map(|it| exports.conditions(&index[&it.id()])));
+        let mut gates = choices[top.library].gates(&conditions);
+        // What comes whenever its type does need not repeat the type's gate.
+        let item = &index[&public.id()];
+        let is_member = is_impl(item) || !listing.tops.contains_key(&item.id);
+        if is_member && gates == choices[top.library].gates(&top.conditions) {
+            gates = vec![""];
+        }
         // A private field may be given a name.
-        let line = item.to_string();
-        let line = line.strip_suffix("(_)").unwrap_or(&line);
-        shorten_paths(line, &own) + gate.map_or("", String::as_str)
+        let line = public.to_string();
+        let line = shorten_paths(line.strip_suffix("(_)").unwrap_or(&line), is_ours);
+        Some((top.library, line, gates))
     };
 
-    let mut lines = features(package);
-    let mut by_id = HashMap::new();
-    for public in api.items() {
-        by_id.insert(public.id(), public);
-        let Some(item) = krate.index.get(&public.id()) else { continue };
-        let parent = public.parent_id().and_then(|id| krate.index.get(&id));
-        if !is_promised(item, parent) {
-            continue;
-        }
-        // Items come sorted, so a parent has come before its members.
-        let owner = parent.filter(|parent| binds_users(item, parent));
-        let owner = owner.and_then(|parent| by_id.get(&parent.id)).map(|parent| text(parent));
-        let line = text(public);
+    for public in by_id.values().filter(|public| is_promised(&index[&public.id()])) {
+        let Some((library, line, gates)) = texts(public) else { continue };
+        let (item, lines) = (&index[&public.id()], &mut libraries[library]);
+        let parent = parent(public).filter(|parent| binds_users(item, parent));
+        let owner = parent.and_then(|parent| texts(by_id.get(&parent.id)?));
+        let owner = owner.and_then(|(_, line, gates)| Some(line + gates.first()?));
         lines.extend(fact(item).map(|fact| (format!("{line} // {fact}"), None)));
-        let is_required = owner.is_some() && parent.is_some_and(is_trait);
+        let is_required = parent.is_some_and(is_trait);
         if is_required {
             lines.insert(format!("{line} // required"), owner.clone());
         }
-        lines.insert(line, owner.filter(|_| !is_required));
+        let owner = owner.filter(|_| !is_required);
+        lines.extend(gates.iter().map(|gate| (format!("{line}{gate}"), owner.clone())));
     }
-    Ok(lines)
+    Ok(packages.iter().map(|package| package.name.clone()).zip(libraries).collect())
 }
 
-fn is_promised(item: &Item, parent: Option<&Item>) -> bool {
-    match (&item.inner, parent.map(|parent| &parent.inner)) {
-        (ItemEnum::Impl(block), _) => block.trait_.as_ref().is_some_and(|name| {
-            let name = name.path.rsplit("::").next().unwrap_or_default();
-            !block.is_negative && !NOT_PROMISED.contains(&name)
-        }),
-        // The trait has fixed their signatures.
-        (ItemEnum::Function(_), Some(ItemEnum::Impl(block))) => block.trait_.is_none(),
+/// Of a trait's implementation only the types are, as the trait has fixed the rest.
+fn is_listed(item: &Item, parent: Option<&Item>) -> bool {
+    match parent.map(|parent| &parent.inner) {
+        Some(ItemEnum::Impl(block)) if block.trait_.is_some() => {
+            matches!(item.inner, ItemEnum::AssocType { .. })
+        }
         _ => true,
     }
+}
+
+fn is_promised(item: &Item) -> bool {
+    let ItemEnum::Impl(block) = &item.inner else { return true };
+    block.trait_.as_ref().is_some_and(|name| {
+        let name = name.path.rsplit("::").next().unwrap_or_default();
+        !block.is_negative && !NOT_PROMISED.contains(&name)
+    })
 }
 
 /// Whether those who implement, match or build `parent` must name `item`.
@@ -111,49 +137,15 @@ fn is_exhaustive(item: &Item) -> bool {
     !hides_members && !item.attrs.contains(&Attribute::NonExhaustive)
 }
 
-/// A feature that starts with `_` is private, and so is what one turns on in a dependency.
-fn features(package: &Package) -> Lines {
-    let is_public = |name: &str| !name.starts_with('_') && !name.contains([':', '/']);
-    let mut lines = Lines::new();
-    for (name, turns_on) in package.features.iter().filter(|(name, _)| is_public(name)) {
-        lines.insert(format!("feature {name}"), None);
-        let others = turns_on.iter().filter(|other| is_public(other));
-        lines.extend(others.map(|other| (format!("feature {name} turns on {other}"), None)));
-    }
-    lines
-}
-
-/// The features that an item, or its re-export, is behind, as the end of its line.
-fn gates(krate: &Crate) -> HashMap<Id, String> {
-    let mut gates = HashMap::new();
-    for item in krate.index.values() {
-        let conditions = item.attrs.iter().filter_map(|attribute| match attribute {
-            Attribute::Other(text) if text.contains("CfgTrace") => Some(text),
-            _ => None,
-        });
-        let quoted = conditions.flat_map(|text| text.split("\"feature\", value: Some(\"").skip(1));
-        let names = quoted.filter_map(|rest| rest.split('"').next());
-        let names: Vec<_> = names.filter(|name| !name.starts_with('_')).collect();
-        if !names.is_empty() {
-            let gate = format!(" [feature {}]", names.join(", "));
-            if let ItemEnum::Use(import) = &item.inner {
-                gates.extend(import.id.map(|id| (id, gate.clone())));
-            }
-            gates.entry(item.id).or_insert(gate);
-        }
-    }
-    gates
-}
-
 /// rustdoc names another crate's type by the private module that defines it, which may change.
-fn shorten_paths(line: &str, own: &str) -> String {
+fn shorten_paths(line: &str, is_ours: impl Fn(&str) -> bool) -> String {
     let in_path = |c: char| c.is_alphanumeric() || c == '_' || c == ':';
     let shorten = |piece: &str| {
         let path = piece.trim_end_matches(|c| !in_path(c));
         let segments: Vec<_> = path.split("::").collect();
         let name = segments.iter().position(|segment| segment.starts_with(char::is_uppercase));
         let (module, name) = match (&segments[..], name) {
-            ([krate, ..], _) if *krate == own || krate.is_empty() => return piece.to_owned(),
+            ([krate, ..], _) if is_ours(krate) || krate.is_empty() => return piece.to_owned(),
             (["core" | "alloc" | "std", module, ..], Some(name @ 2..)) => (module, name),
             ([krate, ..], Some(name @ 1..)) => (krate, name),
             _ => return piece.to_owned(),

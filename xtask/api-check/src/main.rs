@@ -1,17 +1,21 @@
 //! Holds a workspace to the public API recorded in its `xtask/api`.
 
 mod command_line;
+mod exports;
+mod features;
 mod library;
+mod link;
+mod listing;
 mod record;
 mod routes;
 mod rustdoc;
+mod system;
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::{Command, ExitCode, Stdio};
+use std::process::ExitCode;
 
-/// An error is only ever shown.
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+use system::{Result, read};
 
 const USAGE: &str = "usage: api-check [--record] [--binary FILE] [--openapi FILE]";
 
@@ -43,25 +47,7 @@ fn run() -> Result {
         };
         surfaces.insert(name.to_owned(), lines);
     }
-    for package in rustdoc::document()? {
-        surfaces.insert(package.name.clone(), library::lines(&package)?);
-    }
     let folder = Path::new("xtask/api");
+    surfaces.extend(library::lines(&rustdoc::document()?, &record::type_names(folder))?);
     if recording { record::write(folder, &surfaces) } else { record::check(folder, &surfaces) }
-}
-
-fn read(path: impl AsRef<Path>) -> Result<String> {
-    let path = path.as_ref();
-    std::fs::read_to_string(path).map_err(|e| format!("cannot read {}: {e}", path.display()).into())
-}
-
-/// What `command` prints.
-fn output(command: &mut Command) -> Result<String> {
-    let program = command.get_program().display().to_string();
-    let output = command.stderr(Stdio::inherit()).output();
-    let output = output.map_err(|error| format!("cannot run {program}: {error}"))?;
-    if !output.status.success() {
-        return Err(format!("{program} failed").into());
-    }
-    Ok(String::from_utf8(output.stdout)?)
 }

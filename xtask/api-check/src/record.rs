@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-use crate::{Result, read};
+use crate::system::{Result, read};
 
 /// Each promise of a crate or other interface, as a line. Beside a line that users must answer to,
 /// such as a required method, is the line of its owner: it may come only together with that.
@@ -17,7 +17,7 @@ pub fn check(folder: &Path, surfaces: &BTreeMap<String, Lines>) -> Result {
     }
     if !additions.is_empty() {
         return Err(format!(
-            "The public API has grown:\n{additions}\
+            "All that is recorded still works, and the public API has grown:\n{additions}\
              If this is to be kept for good, record it: cargo xtask api --record"
         )
         .into());
@@ -43,6 +43,24 @@ pub fn write(folder: &Path, surfaces: &BTreeMap<String, Lines>) -> Result {
     Ok(())
 }
 
+/// The paths by which the record names types and traits, apart from their other paths.
+pub fn type_names(folder: &Path) -> BTreeSet<String> {
+    let name = |line: String| {
+        let (_, rest) = [
+            "pub enum ",
+            "pub struct ",
+            "pub trait ",
+            "pub type ",
+            "pub union ",
+            "pub unsafe trait ",
+        ]
+        .iter()
+        .find_map(|keywords| line.split_once(keywords))?;
+        Some(rest.split([' ', '<', '(']).next()?.trim_end_matches(':').to_owned())
+    };
+    recorded(folder).unwrap_or_default().into_values().flatten().filter_map(name).collect()
+}
+
 #[derive(Default)]
 struct Changes {
     breaks: String,
@@ -53,7 +71,10 @@ fn changes(folder: &Path, surfaces: &BTreeMap<String, Lines>) -> Result<Changes>
     let recorded = recorded(folder)?;
     let mut changes = Changes::default();
     for (name, before) in &recorded {
-        let remains = |line: &str| surfaces.get(name).is_some_and(|now| now.contains_key(line));
+        let has = |line: &str| surfaces.get(name).is_some_and(|now| now.contains_key(line));
+        // To need a feature no longer breaks nobody.
+        let remains =
+            |line: &str| has(line) || line.split_once(" [feature ").is_some_and(|it| has(it.0));
         for line in before.iter().filter(|line| !remains(line)) {
             changes.breaks += &format!("  {name}: - {line}\n");
         }

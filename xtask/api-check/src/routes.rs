@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use crate::Result;
 use crate::record::Lines;
+use crate::system::Result;
 
 const PROSE: &[&str] = &["description", "summary", "title", "example", "examples"];
 

@@ -4,22 +4,33 @@
 //! build scripts again and rebuild all above them. So cargo is given this program as its rustdoc,
 //! and the variable is set only here.
 
+use std::collections::BTreeMap;
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::Value;
 
-use crate::{Result, output};
+use crate::system::{Result, output};
 
 /// Holds the real rustdoc while this program stands in for it.
 const REAL_RUSTDOC: &str = "API_CHECK_RUSTDOC";
 
+const FLAGS: &str =
+    "-Z unstable-options --output-format json --document-private-items --cap-lints allow";
+
 pub struct Package {
     pub name: String,
     /// Each cargo feature, and what it turns on.
-    pub features: Vec<(String, Vec<String>)>,
+    pub features: BTreeMap<String, Vec<String>>,
+    pub dependencies: Vec<Dependency>,
     pub json: PathBuf,
+}
+
+pub struct Dependency {
+    pub name: String,
+    pub is_optional: bool,
+    pub features: Vec<String>,
 }
 
 pub fn document() -> Result<Vec<Package>> {
@@ -40,7 +51,7 @@ pub fn document() -> Result<Vec<Package>> {
         cargo("doc --quiet --workspace --all-features --lib --no-deps")
             .env(REAL_RUSTDOC, env::var_os("RUSTDOC").unwrap_or_else(|| "rustdoc".into()))
             .env("RUSTDOC", env::current_exe()?)
-            .env("RUSTDOCFLAGS", "-Z unstable-options --output-format json"),
+            .env("RUSTDOCFLAGS", FLAGS),
     )?;
 
     let metadata = output(&mut cargo("metadata --no-deps --format-version 1"))?;
@@ -50,13 +61,24 @@ pub fn document() -> Result<Vec<Package>> {
     let library = |package: &Value| {
         let target = list(&package["targets"]).find(|target| target["kind"][0] == "lib")?;
         let features = package["features"].as_object()?.iter();
+        let needed = list(&package["dependencies"]).filter(|it| it["kind"].is_null());
         Some(Package {
             name: text(&package["name"]),
             features: features.map(|(f, on)| (f.clone(), list(on).map(text).collect())).collect(),
+            dependencies: needed.map(dependency).collect(),
             json: folder.join(format!("{}.json", text(&target["name"]))),
         })
     };
     Ok(published.filter_map(library).collect())
+}
+
+fn dependency(value: &Value) -> Dependency {
+    let default = (value["uses_default_features"] == true).then(|| "default".to_owned());
+    Dependency {
+        name: text(&value["name"]),
+        is_optional: value["optional"] == true,
+        features: list(&value["features"]).map(text).chain(default).collect(),
+    }
 }
 
 /// Whether cargo has called this program as its rustdoc.
