@@ -5,7 +5,7 @@ use audit_core::{
 };
 
 use crate::tree::{Step, Tree, fold_path};
-use crate::{Checkpoint, InclusionProof, KeyError, SigningKey};
+use crate::{ChainHead, Checkpoint, InclusionProof, KeyError, SigningKey};
 
 /// A chain of entries and its Merkle tree, in memory, for one owner.
 ///
@@ -86,7 +86,9 @@ impl AuditChain {
     /// A proof that stands alone: the entry, its path, and a checkpoint signed with `key`.
     pub fn signed_proof(&self, id: EntryId, key: &SigningKey) -> Option<InclusionProof> {
         let checkpoint = Checkpoint::sign(key, self.tree.size(), self.tree.root());
-        Some(InclusionProof::new(self.get_entry(id)?.clone(), self.get_proof(id)?, checkpoint))
+        let (entry, path) = (self.get_entry(id)?.clone(), self.get_proof(id)?);
+        // Unchecked, so that the proof of an edited entry can say that it is not verified.
+        Some(InclusionProof { entry, path, checkpoint })
     }
 
     /// The tree over the entries' hashes.
@@ -96,18 +98,18 @@ impl AuditChain {
 
     /// Rehashes every entry and checks every link, stopping at the first fault.
     pub fn verify_chain(&self) -> Result<(), ChainError> {
-        let mut previous = None;
+        let mut head = ChainHead::default();
         for (entry, position) in self.entries.iter().zip(0..) {
             if !entry.verify_hash() {
                 return Err(ChainError::Edited(position));
             }
-            if entry.sequence() != position || entry.previous_hash() != previous {
+            if head.check(entry.sequence(), entry.previous_hash()).is_err() {
                 return Err(ChainError::BrokenLink(position));
             }
             if self.positions.get(&entry.entry_id()) != Some(&(position as usize)) {
                 return Err(ChainError::Conflict(entry.entry_id()));
             }
-            previous = Some(entry.entry_hash());
+            head.push(entry.entry_hash(), |_, _| {});
         }
         Ok(())
     }
@@ -121,7 +123,7 @@ impl AuditChain {
 
     fn unused_id(&self) -> Result<EntryId, KeyError> {
         loop {
-            let bits = crate::keys::random()?.first_chunk().copied().unwrap_or_default();
+            let bits = crate::signing_key::random()?.first_chunk().copied().unwrap_or_default();
             let id = EntryId::from_bits(u64::from_be_bytes(bits));
             if !self.positions.contains_key(&id) {
                 return Ok(id);

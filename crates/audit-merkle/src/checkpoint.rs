@@ -1,4 +1,4 @@
-//! Signed statements of a tree's size and root (C2SP signed-note and tlog-checkpoint).
+//! Reads and verifies signed statements of a tree's size and root (C2SP signed-note and tlog-checkpoint).
 
 use std::fmt;
 
@@ -6,14 +6,14 @@ use audit_core::{Hash, Printable, decode_text};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 
-use crate::keys::{is_valid_name, label};
-use crate::{SigningKey, VerifierKey};
+use crate::VerifierKey;
+use crate::verifier_key::{is_valid_name, label};
 
 /// The most signature lines that a checkpoint may have.
 pub const MAX_SIGNATURES: usize = 100;
 
 const MAX_BYTES: usize = 1 << 20;
-const SIGNATURE_MARK: &str = "\u{2014} ";
+pub(crate) const SIGNATURE_MARK: &str = "\u{2014} ";
 
 /// Why a checkpoint is not to be believed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,56 +39,36 @@ pub enum CheckpointError {
     WrongOrigin(String),
 }
 
-/// A checkpoint whose signature holds. Only signing and verifying can make one.
+/// A checkpoint whose signature is valid. Only signing and verifying can make one.
 ///
 /// It displays as the text of the signed note.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Checkpoint {
-    note: Note,
-    untidy: bool,
-}
+pub struct Checkpoint(pub(crate) Note);
 
 impl Checkpoint {
-    /// States that the log of `key` has `size` entries and this `root`.
-    pub fn sign(key: &SigningKey, size: u64, root: Hash) -> Self {
-        let verifier = key.verifier_key();
-        let origin = verifier.origin();
-        let signed = format!("{origin}\n{size}\n{}\n", BASE64.encode(root.as_bytes()));
-        let signature = key.sign(&signed);
-        let encoded = BASE64.encode([&verifier.id()[..], &signature].concat());
-        let note = Note {
-            text: format!("{signed}\n{SIGNATURE_MARK}{origin} {encoded}\n"),
-            signed_length: signed.len(),
-            size,
-            root,
-        };
-        Self { note, untidy: false }
-    }
-
     /// The log's name.
     pub fn origin(&self) -> &str {
-        self.note.origin()
+        self.0.origin()
     }
 
     /// How many entries it covers.
     pub fn size(&self) -> u64 {
-        self.note.size
+        self.0.size
     }
 
     /// The root of the tree of those entries.
     pub fn root(&self) -> Hash {
-        self.note.root
+        self.0.root
     }
 
     /// The signed note.
     pub fn text(&self) -> &str {
-        &self.note.text
+        &self.0.text
     }
 
     /// Whether the copy had gained a byte-order mark, other line ends or blank lines.
-    #[doc(hidden)]
     pub fn was_untidy(&self) -> bool {
-        self.untidy
+        self.0.untidy
     }
 }
 
@@ -102,7 +82,6 @@ impl fmt::Display for Checkpoint {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UnverifiedCheckpoint {
     note: Note,
-    untidy: bool,
     /// A blank line may be signed or may be an editor's, so both readings get their chance.
     without_blank_lines: Option<Box<Note>>,
 }
@@ -118,23 +97,18 @@ impl UnverifiedCheckpoint {
         if text.trim().is_empty() {
             return Err(malformed("it is empty"));
         }
-        let tidied = Note::parse(tidy(&text));
-        let (note, without_blank_lines) = match Note::parse(format!("{}\n", text.trim())) {
+        let tidied = Note::parse(tidy(&text), bytes);
+        let (note, without_blank_lines) = match Note::parse(format!("{}\n", text.trim()), bytes) {
             Ok(note) => (note.clone(), tidied.ok().filter(|other| *other != note).map(Box::new)),
             Err(_) => (tidied?, None),
         };
-        Ok(Self { untidy: note.text.as_bytes() != bytes, note, without_blank_lines })
+        Ok(Self { note, without_blank_lines })
     }
 
     /// Checks the signature of `key`, and passes over those of others, such as witnesses.
     pub fn verify(&self, key: &VerifierKey) -> Result<Checkpoint, CheckpointError> {
-        let holds = |note: &Note, untidy| {
-            note.verify(key).map(|()| Checkpoint { note: note.clone(), untidy })
-        };
-        holds(&self.note, self.untidy).or_else(|error| match &self.without_blank_lines {
-            Some(note) => holds(note, true),
-            None => Err(error),
-        })
+        let tidied = self.without_blank_lines.as_ref();
+        self.note.verify(key).or_else(|error| tidied.map_or(Err(error), |note| note.verify(key)))
     }
 
     /// The name of the log that it claims to be from.
@@ -160,16 +134,17 @@ impl UnverifiedCheckpoint {
 
 impl From<Checkpoint> for UnverifiedCheckpoint {
     fn from(checkpoint: Checkpoint) -> Self {
-        Self { note: checkpoint.note, untidy: false, without_blank_lines: None }
+        Self { note: Note { untidy: false, ..checkpoint.0 }, without_blank_lines: None }
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Note {
-    text: String,
-    signed_length: usize,
-    size: u64,
-    root: Hash,
+pub(crate) struct Note {
+    pub text: String,
+    pub signed_length: usize,
+    pub size: u64,
+    pub root: Hash,
+    pub untidy: bool,
 }
 
 struct Signature<'a> {
@@ -179,8 +154,9 @@ struct Signature<'a> {
 }
 
 impl Note {
-    fn parse(text: String) -> Result<Self, CheckpointError> {
-        let blank_line = text.rfind("\n\n").filter(|_| text.ends_with('\n'));
+    fn parse(text: String, as_found: &[u8]) -> Result<Self, CheckpointError> {
+        let blank_line =
+            text.rfind("\n\n").filter(|at| at + 2 < text.len() && text.ends_with('\n'));
         let signed_length = blank_line.ok_or_else(|| malformed("it has no signature line"))? + 1;
         let mut lines = text[..signed_length].lines();
         let (origin, size, root) = (lines.next(), lines.next(), lines.next());
@@ -192,7 +168,7 @@ impl Note {
             .ok_or_else(|| malformed("its second line is not a size"))?;
         let root =
             root.and_then(decode_hash).ok_or_else(|| malformed("its third line is no hash"))?;
-        let note = Self { text, signed_length, size, root };
+        let note = Self { untidy: text.as_bytes() != as_found, text, signed_length, size, root };
         note.signatures()?;
         Ok(note)
     }
@@ -203,22 +179,16 @@ impl Note {
 
     fn signatures(&self) -> Result<Vec<Signature<'_>>, CheckpointError> {
         let lines = self.text[self.signed_length + 1..].lines();
-        match lines.clone().count() {
-            0 => return Err(malformed("it has no signature line")),
-            1..=MAX_SIGNATURES => {}
-            _ => {
-                return Err(malformed(format!(
-                    "it has over the limit of {MAX_SIGNATURES} signatures"
-                )));
-            }
+        if lines.clone().count() > MAX_SIGNATURES {
+            return Err(malformed(format!("it has over the limit of {MAX_SIGNATURES} signatures")));
         }
         let signatures: Option<_> = lines.map(Signature::parse).collect();
         signatures.ok_or_else(|| malformed("a signature line is not a dash, a name and base64"))
     }
 
-    fn verify(&self, key: &VerifierKey) -> Result<(), CheckpointError> {
+    pub fn verify(&self, key: &VerifierKey) -> Result<Checkpoint, CheckpointError> {
         let (ours, others): (Vec<_>, Vec<_>) = (self.signatures()?.into_iter())
-            .partition(|signature| signature.name == key.origin() && signature.key_id == key.id());
+            .partition(|signature| signature.name == key.origin() && signature.key_id == key.id);
         if ours.is_empty() {
             let found = others.first().map(|other| label(other.name, other.key_id));
             let found = found.unwrap_or_default();
@@ -230,7 +200,7 @@ impl Note {
         if self.origin() != key.origin() {
             return Err(CheckpointError::WrongOrigin(self.origin().to_owned()));
         }
-        Ok(())
+        Ok(Checkpoint(self.clone()))
     }
 }
 

@@ -17,17 +17,23 @@
 
 mod chain;
 mod checkpoint;
-mod keys;
 mod link;
+mod log_secrets;
 mod mac;
 mod proof;
+mod signer;
+mod signing_key;
 pub mod tree;
+mod verifier_key;
 
 pub use audit_core::{AuditEntry, AuditEvent, EntryId, Hash};
 pub use chain::{AuditChain, ChainError};
 pub use checkpoint::{Checkpoint, CheckpointError, MAX_SIGNATURES, UnverifiedCheckpoint};
-pub use keys::{KeyError, SigningKey, VerifierKey};
 pub use link::{ChainHead, LinkError};
-pub use mac::MacKey;
+pub use log_secrets::LogSecrets;
+pub use mac::{EntryKey, MacKey};
 pub use proof::{ConsistencyProof, InclusionProof, MAX_PROOF_HASHES, Proof, ProofError};
+pub use signer::{Signer, SignerError};
+pub use signing_key::SigningKey;
 pub use tree::{Side, Step};
+pub use verifier_key::{KeyError, VerifierKey};

@@ -7,8 +7,28 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-/// An HMAC-SHA256 key derived from a [`SigningKey`](crate::SigningKey) for one purpose.
-#[doc(hidden)]
+/// Makes and checks the `signature` on an entry's line, which vouches for the entry until a
+/// checkpoint covers it. It changes with the signing key, and cannot sign a checkpoint.
+#[derive(Clone, Debug)]
+pub struct EntryKey(MacKey);
+
+impl EntryKey {
+    /// The signature of the entry with this hash.
+    pub fn sign(&self, entry_hash: Hash) -> Hash {
+        self.0.sign(&entry_hash.to_hex())
+    }
+
+    /// Whether this key made `signature` for the entry with this hash. It takes constant time.
+    pub fn verify(&self, entry_hash: Hash, signature: Hash) -> bool {
+        self.sign(entry_hash).constant_time_eq(&signature)
+    }
+
+    pub(crate) fn derive(seed: &[u8; 32]) -> Self {
+        Self(MacKey::derive(seed, "entry signature"))
+    }
+}
+
+/// An HMAC-SHA256 key that was derived from a secret for one purpose.
 #[derive(Clone)]
 pub struct MacKey(Hmac<Sha256>);
 
@@ -20,7 +40,6 @@ impl MacKey {
 
     /// A key for `purpose` from a secret of any length. A plain hash of the secret, which may be
     /// stored elsewhere, does not give it away.
-    #[doc(hidden)]
     pub fn from_secret(secret: &[u8], purpose: &str) -> Self {
         // The extract step of HKDF (RFC 5869, 2.2), with the salt of zeros.
         Self::derive(Self::new(&[0; 32]).sign(secret).as_bytes(), purpose)

@@ -4,7 +4,7 @@
 use std::ops::ControlFlow;
 
 use audit_core::{AuditEntry, EntryError, Hash, Timestamp};
-use audit_merkle::SigningKey;
+use audit_merkle::EntryKey;
 
 use crate::atlas::Atlas;
 use crate::scan::{Line, Parsed, scan};
@@ -27,7 +27,7 @@ pub(crate) enum Beyond<'a> {
     /// They are counted, and not taken.
     Count,
     /// They are taken while their signatures hold.
-    Vouch(&'a SigningKey),
+    Vouch(&'a EntryKey),
 }
 
 /// What follows the last entry that was taken.
@@ -112,7 +112,7 @@ impl Follow<'_> {
         let expected = atlas.size();
         let is_vouched_for = |leaf, signature: Option<Hash>| match self.beyond {
             Beyond::Vouch(key) if expected >= self.covered.0 => {
-                signature.is_some_and(|signature| key.signed_entry(leaf, signature))
+                signature.is_some_and(|signature| key.verify(leaf, signature))
             }
             _ => true,
         };

@@ -25,6 +25,7 @@ mod directory;
 mod error;
 mod follow;
 mod index;
+mod keys;
 mod memory;
 mod notice;
 #[cfg(feature = "postgres")]

@@ -2,7 +2,7 @@ use audit_core::Hash;
 use audit_core::json::JsonView;
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::{ProofError, checkpoint_member, hash, json_of, list_member};
+use super::parts::{ProofError, checkpoint_member, hash, json_of, list_member};
 use crate::tree::{check_consistency, empty_root};
 use crate::{Checkpoint, UnverifiedCheckpoint, VerifierKey};
 
@@ -16,7 +16,6 @@ pub struct ConsistencyProof {
 
 impl ConsistencyProof {
     /// Puts a proof together, if `hashes` lead from the one checkpoint to the other.
-    #[doc(hidden)]
     pub fn new(
         old_checkpoint: Checkpoint,
         checkpoint: Checkpoint,

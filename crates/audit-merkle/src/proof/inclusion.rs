@@ -2,23 +2,27 @@ use audit_core::json::JsonView;
 use audit_core::{AuditEntry, EntryError, Hash};
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::{ProofError, checkpoint_member, hash, json_of, list_member, member};
+use super::parts::{ProofError, checkpoint_member, hash, json_of, list_member, member};
 use crate::tree::{Side, Step, fold_path, sided};
 use crate::{Checkpoint, UnverifiedCheckpoint, VerifierKey};
 
 /// Evidence that an entry is in a log: the entry, its path to the root, and a signed checkpoint.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InclusionProof {
-    entry: AuditEntry,
-    path: Vec<Step>,
-    checkpoint: Checkpoint,
+    pub(crate) entry: AuditEntry,
+    pub(crate) path: Vec<Step>,
+    pub(crate) checkpoint: Checkpoint,
 }
 
 impl InclusionProof {
-    /// Puts a proof together. [`verified`](Self::verified) says whether its parts fit.
-    #[doc(hidden)]
-    pub fn new(entry: AuditEntry, path: Vec<Step>, checkpoint: Checkpoint) -> Self {
-        Self { entry, path, checkpoint }
+    /// Puts a proof together, if `entry` has its hash and `path` leads from it to the checkpoint.
+    pub fn new(
+        entry: AuditEntry,
+        path: Vec<Step>,
+        checkpoint: Checkpoint,
+    ) -> Result<Self, ProofError> {
+        let proof = Self { entry, path, checkpoint };
+        proof.check_parts().map(|()| proof)
     }
 
     /// The entry that is proved.
@@ -48,13 +52,13 @@ impl InclusionProof {
 
     /// Rehashes the entry, and says whether the path leads from its place to the checkpoint.
     pub fn verified(&self) -> bool {
-        self.holds().is_ok()
+        self.check_parts().is_ok()
     }
 
     /// Checks the whole proof, and that `key` signed its checkpoint.
     pub fn verify(&self, key: &VerifierKey) -> Result<(), ProofError> {
         UnverifiedCheckpoint::from(self.checkpoint.clone()).verify(key)?;
-        self.holds()
+        self.check_parts()
     }
 
     /// The proof as one line of JSON, which [`Proof::check`](crate::Proof::check) reads.
@@ -70,7 +74,7 @@ impl InclusionProof {
         )
     }
 
-    fn holds(&self) -> Result<(), ProofError> {
+    fn check_parts(&self) -> Result<(), ProofError> {
         if !self.entry.verify_hash() {
             return Err(ProofError::Entry(EntryError::Edited));
         }
@@ -108,8 +112,7 @@ impl InclusionProof {
         if entry.sequence() != sequence {
             return Err(ProofError::Mismatch("index is not the entry's sequence"));
         }
-        let proof = Self { entry, path, checkpoint };
-        proof.holds().map(|()| proof)
+        Self::new(entry, path, checkpoint)
     }
 }
 

@@ -4,7 +4,8 @@ use audit_core::AuditEntry;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 
-use super::{InclusionProof, ProofError, limit_length};
+use super::InclusionProof;
+use super::parts::{ProofError, limit_length};
 use crate::checkpoint::decode_hash;
 use crate::tree::sided;
 use crate::{UnverifiedCheckpoint, VerifierKey};

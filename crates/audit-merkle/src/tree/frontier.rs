@@ -1,24 +1,19 @@
+//! Computes the root of a tree from its leaves (RFC 6962, 2.1).
+
 use audit_core::Hash;
 
-use super::{Node, hash_children, join};
-
 /// The right edge of a tree: at most 64 hashes, enough to add leaves and to give the root.
-#[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Frontier {
-    size: u64,
-    peaks: Vec<Hash>,
+    pub(super) size: u64,
+    /// The roots of the perfect subtrees that make up the tree, largest first.
+    pub(super) peaks: Vec<Hash>,
 }
 
 impl Frontier {
     /// The edge of an empty tree.
     pub fn new() -> Self {
         Self::default()
-    }
-
-    /// The edge of the first `size` leaves of a tree whose nodes `node` can give.
-    pub fn resume<E>(size: u64, node: impl FnMut(Node) -> Result<Hash, E>) -> Result<Self, E> {
-        Ok(Self { size, peaks: Node::covering(0..size).map(node).collect::<Result<_, E>>()? })
     }
 
     /// Adds a leaf.
@@ -49,17 +44,32 @@ impl Frontier {
     pub fn root(&self) -> Hash {
         join(&self.peaks)
     }
-
-    /// The perfect subtrees that make up the tree, largest first.
-    pub fn peaks(&self) -> impl Iterator<Item = (Node, Hash)> {
-        Node::covering(0..self.size).zip(self.peaks.iter().copied())
-    }
 }
 
-impl FromIterator<Hash> for Frontier {
-    fn from_iter<I: IntoIterator<Item = Hash>>(leaves: I) -> Self {
-        let mut frontier = Self::new();
-        leaves.into_iter().for_each(|leaf| frontier.push(leaf));
-        frontier
-    }
+/// The root of a perfect subtree: the leaves `index << level` up to `(index + 1) << level`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Node {
+    /// Its height; a leaf is at level 0.
+    pub level: u32,
+    /// Its position among the nodes of that level.
+    pub index: u64,
+}
+
+/// The hash of an inner node (RFC 6962, 2.1).
+pub fn hash_children(left: Hash, right: Hash) -> Hash {
+    let mut bytes = [1; 65];
+    bytes[1..33].copy_from_slice(left.as_bytes());
+    bytes[33..].copy_from_slice(right.as_bytes());
+    Hash::of(&bytes)
+}
+
+/// The root of a tree with no leaves.
+pub fn empty_root() -> Hash {
+    Hash::of(b"")
+}
+
+/// Joins perfect subtrees, largest first, into the root of the tree that they make up.
+pub(super) fn join(peaks: &[Hash]) -> Hash {
+    let joined = peaks.iter().rev().copied().reduce(|right, left| hash_children(left, right));
+    joined.unwrap_or_else(empty_root)
 }

@@ -36,7 +36,6 @@ impl Tree {
     }
 
     /// The root of a perfect subtree, if all its leaves are there.
-    #[doc(hidden)]
     pub fn node(&self, node: Node) -> Option<Hash> {
         self.levels.get(node.level as usize)?.get(usize::try_from(node.index).ok()?).copied()
     }

@@ -1,4 +1,4 @@
-//! Inclusion and consistency proofs (RFC 6962, 2.1.1 and 2.1.2).
+//! Checks inclusion and consistency proofs (RFC 6962, 2.1.1 and 2.1.2).
 //!
 //! Both are a descent from the root that notes the subtree left behind at each split. Prover and
 //! checker make the same descent, so the shape of a proof follows from the sizes alone.
@@ -8,7 +8,7 @@ use std::ops::Range;
 use audit_core::Hash;
 use serde::Serialize;
 
-use super::{Node, hash_children, join};
+use super::hash_children;
 
 /// Where a sibling stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -23,19 +23,6 @@ pub enum Side {
 /// One step of an inclusion path: a sibling, and where it stands.
 pub type Step = (Hash, Side);
 
-/// The path from leaf `index` to the root of `size` leaves, the leaf's sibling first.
-///
-/// It is empty unless `index` is below `size`.
-#[doc(hidden)]
-pub fn prove_inclusion<E>(
-    index: u64,
-    size: u64,
-    mut node: impl FnMut(Node) -> Result<Hash, E>,
-) -> Result<Vec<Step>, E> {
-    let siblings = siblings_of_leaf(index, size).unwrap_or_default();
-    siblings.into_iter().map(|(leaves, side)| Ok((subtree(leaves, &mut node)?, side))).collect()
-}
-
 /// Whether `path` leads from `leaf`, at `index` in a tree of `size` leaves, to `root`.
 pub fn check_inclusion(leaf: Hash, index: u64, size: u64, path: &[Hash], root: Hash) -> bool {
     sided(index, size, path).is_some_and(|steps| fold_path(leaf, &steps) == root)
@@ -43,8 +30,7 @@ pub fn check_inclusion(leaf: Hash, index: u64, size: u64, path: &[Hash], root: H
 
 /// The root that `path` leads to, believing its sides. It shows that the leaf is somewhere in the
 /// tree; only [`check_inclusion`] shows where.
-#[doc(hidden)]
-pub fn fold_path(leaf: Hash, path: &[Step]) -> Hash {
+pub(crate) fn fold_path(leaf: Hash, path: &[Step]) -> Hash {
     path.iter().fold(leaf, |hash, &(sibling, side)| match side {
         Side::Left => hash_children(sibling, hash),
         Side::Right => hash_children(hash, sibling),
@@ -55,22 +41,6 @@ pub fn fold_path(leaf: Hash, path: &[Step]) -> Hash {
 pub(crate) fn sided(index: u64, size: u64, path: &[Hash]) -> Option<Vec<Step>> {
     let siblings = siblings_of_leaf(index, size).filter(|all| all.len() == path.len())?;
     Some(path.iter().zip(siblings).map(|(hash, (_, side))| (*hash, side)).collect())
-}
-
-/// The proof that a tree of `size` leaves begins with its first `old_size`.
-///
-/// It is empty when `old_size` is 0, or is not below `size`.
-#[doc(hidden)]
-pub fn prove_consistency<E>(
-    old_size: u64,
-    size: u64,
-    mut node: impl FnMut(Node) -> Result<Hash, E>,
-) -> Result<Vec<Hash>, E> {
-    let Some((last, siblings)) = descend_to_prefix(old_size, size) else { return Ok(Vec::new()) };
-    // When the descent ends at the old tree itself, the checker has that hash already.
-    let last = Some(last).filter(|leaves| leaves.start > 0);
-    let ranges = last.into_iter().chain(siblings.into_iter().map(|(leaves, _)| leaves));
-    ranges.map(|leaves| subtree(leaves, &mut node)).collect()
 }
 
 /// Whether `proof` shows that the tree with `root` begins with the tree with `old_root`.
@@ -100,11 +70,11 @@ pub fn check_consistency(
 /// The subtrees left behind on a descent, lowest first.
 type Siblings = Vec<(Range<u64>, Side)>;
 
-fn siblings_of_leaf(index: u64, size: u64) -> Option<Siblings> {
+pub(super) fn siblings_of_leaf(index: u64, size: u64) -> Option<Siblings> {
     (index < size).then(|| descend(index, size, |leaves| leaves.end - leaves.start == 1).1)
 }
 
-fn descend_to_prefix(old_size: u64, size: u64) -> Option<(Range<u64>, Siblings)> {
+pub(super) fn descend_to_prefix(old_size: u64, size: u64) -> Option<(Range<u64>, Siblings)> {
     let last_old_leaf = old_size.checked_sub(1).filter(|leaf| *leaf < size)?;
     Some(descend(last_old_leaf, size, |leaves| leaves.end == old_size))
 }
@@ -124,8 +94,4 @@ fn descend(leaf: u64, size: u64, arrived: impl Fn(&Range<u64>) -> bool) -> (Rang
     }
     siblings.reverse();
     (leaves, siblings)
-}
-
-fn subtree<E>(leaves: Range<u64>, node: impl FnMut(Node) -> Result<Hash, E>) -> Result<Hash, E> {
-    Ok(join(&Node::covering(leaves).map(node).collect::<Result<Vec<_>, E>>()?))
 }

@@ -1,6 +1,6 @@
 use std::sync::Mutex;
 
-use audit_merkle::{AuditChain, AuditEntry, ChainError, EntryId, Proof};
+use audit_merkle::{AuditChain, AuditEntry, ChainError, EntryId, InclusionProof, Proof};
 
 use crate::support::*;
 
@@ -61,6 +61,17 @@ fn the_proof_of_an_edited_entry_is_not_verified() {
     let proof = inclusion(&edited, 1);
     assert!(!proof.verified() && proof.to_json().ends_with(r#""verified":false}"#));
     assert!(proof.verify(key().verifier_key()).is_err());
+}
+
+#[test]
+fn a_proof_is_put_together_only_from_parts_that_fit() {
+    let (chain, proof) = (chain(3), inclusion(&chain(3), 1));
+    let fits = |entry: &AuditEntry| {
+        let (path, checkpoint) = (proof.merkle_proof().to_vec(), proof.checkpoint().clone());
+        InclusionProof::new(entry.clone(), path, checkpoint).is_ok()
+    };
+    assert!(fits(proof.entry()));
+    assert!(!fits(&with_other_approver(proof.entry())) && !fits(&chain.entries()[0]));
 }
 
 /// In the toolkit, a truncated or emptied file verifies.

@@ -1,4 +1,4 @@
-use audit_merkle::{KeyError, SigningKey, VerifierKey};
+use audit_merkle::{Checkpoint, Hash, KeyError, Signer, SignerError, SigningKey, VerifierKey};
 
 use crate::support::*;
 
@@ -68,10 +68,42 @@ fn one_half_is_not_taken_for_the_other_and_the_secret_is_never_shown() {
 fn an_entry_signature_is_the_hmac_that_the_format_defines() {
     // From Python's hmac, with the seed 0x01 × 32 and the SHA-256 of "entry".
     let expected = "b25b7e67f7014de283c768d1e259183d3c1a89f35adb0450cb75fcaff9736c2e";
-    let hash = audit_merkle::Hash::of(b"entry");
-    let signature = key().sign_entry(hash);
+    let hash = Hash::of(b"entry");
+    let signature = key().entry_key().sign(hash);
     assert_eq!(signature.to_string(), expected);
-    assert!(key().signed_entry(hash, signature));
-    assert!(!other_key().signed_entry(hash, signature));
-    assert_ne!(key().derive("index").sign(&hash.to_hex()), signature);
+    assert!(key().entry_key().verify(hash, signature));
+    assert!(!other_key().entry_key().verify(hash, signature));
+}
+
+#[test]
+fn the_lasting_secrets_never_change() {
+    // From Python's hmac, with the seed 0x01 × 32.
+    let secrets = key().log_secrets();
+    for (key, expected) in [
+        (secrets.index, "7f3ca74a5711d949684564be7f9667fc87e5c069719719f149b60b08d0be1e5f"),
+        (secrets.entry_id, "eeebde4d69b0d4328be85768fa01c86e78c70cf50c351fc4758c417b7c77a489"),
+        (secrets.recovery_id, "2d0971a1c8f6cff373432d21b518ad2c45f0d4ca33718b0e8b709c054975f8c8"),
+        (secrets.redaction, "f03cd5545cbeb73b329aac82063775b7376f943d61d50899f06c25187f7924cf"),
+    ] {
+        assert_eq!(key.sign(b"message").to_string(), expected);
+    }
+}
+
+#[test]
+fn only_a_valid_signature_from_a_signer_makes_a_checkpoint() {
+    struct Mistaken(VerifierKey);
+    impl Signer for Mistaken {
+        fn verifier_key(&self) -> &VerifierKey {
+            &self.0
+        }
+
+        fn sign(&self, message: &[u8]) -> Result<[u8; 64], SignerError> {
+            other_key().sign(message)
+        }
+    }
+    let root = Hash::of(b"root");
+    assert_eq!(Checkpoint::sign_with(&key(), 3, root).unwrap(), Checkpoint::sign(&key(), 3, root));
+    let error =
+        Checkpoint::sign_with(&Mistaken(key().verifier_key().clone()), 3, root).unwrap_err();
+    assert_eq!(error.to_string(), "its signature does not match its text");
 }

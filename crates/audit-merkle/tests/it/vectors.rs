@@ -72,7 +72,7 @@ fn the_worked_example_is_made_again_byte_for_byte() {
         let previous = chain.entries().last().map(|entry| entry.entry_hash());
         let link = Link::new(chain.tree().size(), previous, event.get_entry_id().unwrap(), time);
         let entry = Draft::new(event, &Environment::default()).unwrap().seal(link).unwrap();
-        StoredLine::write(&entry, key.sign_entry(entry.entry_hash()), &mut written);
+        StoredLine::write(&entry, key.entry_key().sign(entry.entry_hash()), &mut written);
         assert_eq!(StoredLine::parse(line.as_bytes()).unwrap().entry, entry);
         chain.extend([entry]);
     }

@@ -15,6 +15,7 @@ use audit_merkle::{Checkpoint, SigningKey, UnverifiedCheckpoint, VerifierKey};
 pub use search::Entries;
 pub use snapshot::Snapshot;
 
+use crate::keys::Keys;
 use crate::trust::Heading;
 use crate::{KeySource, Observer, Query, Result, Store, Verification};
 
@@ -24,7 +25,7 @@ use crate::{KeySource, Observer, Query, Result, Store, Verification};
 pub struct Reader {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) observer: Arc<dyn Observer>,
-    secret: Option<Arc<SigningKey>>,
+    pub(crate) secret: Option<Arc<Keys>>,
     pinned: Option<VerifierKey>,
     patience: Duration,
     use_index: bool,
@@ -74,7 +75,7 @@ impl Reader {
     /// With the secret, entries past the checkpoint are checked by their signatures, and a forged
     /// index is noticed. It is not used if another key is pinned.
     pub fn secret(self, key: SigningKey) -> Self {
-        Self { secret: Some(Arc::new(key)), ..self }
+        Self { secret: Some(Arc::new(Keys::of(&key))), ..self }
     }
 
     /// How long to wait for a live writer to sign its latest entries. The
@@ -149,12 +150,12 @@ impl Reader {
     }
 
     pub(crate) fn expected_key(&self) -> Option<(&VerifierKey, KeySource)> {
-        let of_secret = self.secret.as_ref().map(|key| (key.verifier_key(), KeySource::Secret));
+        let of_secret = self.secret.as_ref().map(|key| (&key.verifier_key, KeySource::Secret));
         self.pinned.as_ref().map(|key| (key, KeySource::Pinned)).or(of_secret)
     }
 
-    pub(crate) fn usable_secret(&self) -> Option<&SigningKey> {
-        let fits = |key: &&SigningKey| self.pinned.as_ref().is_none_or(|p| p == key.verifier_key());
+    pub(crate) fn usable_secret(&self) -> Option<&Keys> {
+        let fits = |keys: &&Keys| self.pinned.as_ref().is_none_or(|p| *p == keys.verifier_key);
         self.secret.as_deref().filter(fits)
     }
 

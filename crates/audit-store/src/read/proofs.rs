@@ -2,7 +2,7 @@
 
 use audit_core::{AuditEntry, Hash};
 use audit_merkle::tree::{self, Frontier, Node};
-use audit_merkle::{Checkpoint, ConsistencyProof, InclusionProof};
+use audit_merkle::{AuditChain, Checkpoint, ConsistencyProof, InclusionProof};
 
 use super::Snapshot;
 use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL};
@@ -19,20 +19,16 @@ impl Snapshot {
         if sequence >= size {
             return Ok(None);
         }
-        let path = self.surely(|snapshot| {
+        let (_, path) = self.surely(|snapshot| {
             let leaf = Node { level: 0, index: sequence };
             let found = snapshot.node(leaf).and_then(|leaf| {
                 Ok((leaf, tree::prove_inclusion(sequence, size, |node| snapshot.node(node))?))
             });
             let root = snapshot.checkpoint.root();
-            Ok(settled(found)?.filter(|(leaf, path)| tree::fold_path(*leaf, path) == root))
+            Ok(settled(found)?.filter(|(leaf, path)| AuditChain::verify_proof(*leaf, path, root)))
         })?;
-        match path {
-            (leaf, path) if leaf == entry.entry_hash() => {
-                Ok(Some(InclusionProof::new(entry, path, self.checkpoint.clone())))
-            }
-            _ => Err(Error::new(ErrorKind::InvalidInput, "that entry is not from this log")),
-        }
+        let foreign = |_| Error::new(ErrorKind::InvalidInput, "that entry is not from this log");
+        InclusionProof::new(entry, path, self.checkpoint.clone()).map(Some).map_err(foreign)
     }
 
     /// Proves that the log has only grown since `old`. It is an error of the kind

@@ -38,7 +38,7 @@ impl Snapshot {
     pub(super) fn take(reader: &Reader, query: &Query) -> Result<Self> {
         let beyond = match (reader.uncovered, reader.usable_secret()) {
             (Uncovered::Ignore, _) => Beyond::Ignore,
-            (Uncovered::Vouch, Some(key)) => Beyond::Vouch(key),
+            (Uncovered::Vouch, Some(keys)) => Beyond::Vouch(&keys.entry_key),
             _ => Beyond::Count,
         };
         let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
@@ -91,9 +91,8 @@ impl Snapshot {
         let whole_blocks = checkpoint.size() / BLOCK_ENTRIES;
         let mut index = Index::default();
         if reader.use_index {
-            let key = reader.usable_secret().map(|key| key.derive("index"));
-            index =
-                index.reopen(reader.store.shelf(), key.as_ref(), |span| span.first < whole_blocks);
+            let key = reader.usable_secret().map(|keys| &keys.secrets.index);
+            index = index.reopen(reader.store.shelf(), key, |span| span.first < whole_blocks);
         }
         let blocks = index.blocks().min(whole_blocks);
         let survey = match Atlas::resume(index, blocks).map(&mut survey_from) {

@@ -2,7 +2,7 @@
 
 use audit_core::{EntryError, EntryId, Hash};
 use audit_merkle::tree::Frontier;
-use audit_merkle::{Checkpoint, SigningKey};
+use audit_merkle::{Checkpoint, EntryKey};
 
 use super::Verification;
 use super::ids::Ids;
@@ -17,7 +17,7 @@ const MAX_RUNS: usize = 100_000;
 
 pub(super) struct Checker<'a> {
     store: &'a dyn Store,
-    secret: Option<&'a SigningKey>,
+    secret: Option<&'a EntryKey>,
     pub report: Verification,
     /// How many entries a checkpoint vouches for. `None` if no checkpoint holds.
     covered: Option<u64>,
@@ -45,7 +45,7 @@ pub(super) struct Checker<'a> {
 struct Spot(u64, Option<u64>);
 
 impl<'a> Checker<'a> {
-    pub fn new(store: &'a dyn Store, secret: Option<&'a SigningKey>, report: Verification) -> Self {
+    pub fn new(store: &'a dyn Store, secret: Option<&'a EntryKey>, report: Verification) -> Self {
         Self {
             store,
             secret,
@@ -153,7 +153,7 @@ impl<'a> Checker<'a> {
         self.last_hash = Some(leaf);
         self.grow(Some(leaf));
         if self.covered.is_some_and(|covered| sequence >= covered) {
-            match self.secret.map(|key| signature.is_some_and(|mac| key.signed_entry(leaf, mac))) {
+            match self.secret.map(|key| signature.is_some_and(|mac| key.verify(leaf, mac))) {
                 Some(true) => {}
                 Some(false) => self.fail(Problem::forged(sequence), Some(spot)),
                 None => drop(self.first_unvouched.get_or_insert(spot)),

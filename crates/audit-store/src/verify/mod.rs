@@ -49,7 +49,8 @@ fn attempt(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<(Veri
     let padded = heading.keys_untidy || checkpoint.as_ref().is_some_and(Checkpoint::was_untidy);
     let mut untidy = Untidiness { padded, reserialised: false };
 
-    let mut checker = Checker::new(store, reader.usable_secret(), report);
+    let mut checker =
+        Checker::new(store, reader.usable_secret().map(|keys| &keys.entry_key), report);
     checkpoint.into_iter().for_each(|checkpoint| checker.expect(checkpoint, false));
     kept.into_iter().for_each(|kept| checker.expect(kept, true));
     read(reader, extent.as_mut(), &mut checker, u64::MAX, &mut untidy)?;

@@ -2,13 +2,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use audit_core::{AuditEvent, Draft};
-use audit_merkle::UnverifiedCheckpoint;
+use audit_merkle::{Signer, UnverifiedCheckpoint};
 
 use super::engine::{Engine, Look};
 use super::ids::IdMaker;
 use super::queue::Queue;
 use super::shield::Shield;
 use super::{Context, Handle, PRODUCT, Writer};
+use crate::keys::Keys;
 use crate::secret::{Creation, Provision};
 use crate::store::Presence;
 use crate::{Error, ErrorKind, Observer, Reader, Result, Secret, Store};
@@ -21,6 +22,7 @@ const SUCCESSOR: &str = "agent-audit.successor";
 pub struct WriterBuilder {
     store: Arc<dyn Store>,
     secret: Secret,
+    signer: Option<Arc<dyn Signer>>,
     origin: Option<String>,
     observer: Arc<dyn Observer>,
 }
@@ -29,12 +31,21 @@ impl WriterBuilder {
     /// For a store that is shared, or whose kind is chosen at run time.
     #[doc(hidden)]
     pub fn new(store: Arc<dyn Store>, secret: Secret) -> Self {
-        Self { store, secret, origin: None, observer: Arc::new(()) }
+        Self { store, secret, signer: None, origin: None, observer: Arc::new(()) }
     }
 
     /// The name of the log, if a key is made for it now. The default is unique.
     pub fn origin(self, origin: impl Into<String>) -> Self {
         Self { origin: Some(origin.into()), ..self }
+    }
+
+    /// Signs the checkpoints of new entries with `signer`, which must hold the secret's key.
+    ///
+    /// While it fails, entries are still durable and get their receipts. [`Writer::checkpoint`],
+    /// `flush` and `close` return an error of the kind [`ErrorKind::Io`], and the writer gives a
+    /// notice and keeps trying. The signer runs under the log's lock, and must not use the log.
+    pub fn signer(self, signer: Arc<dyn Signer>) -> Self {
+        Self { signer: Some(signer), ..self }
     }
 
     /// Who hears of notices and new entries.
@@ -103,7 +114,7 @@ impl WriterBuilder {
     }
 
     fn start(self, creation: Creation, look: Look) -> Result<Writer> {
-        let Self { store, secret, origin, observer } = self;
+        let Self { store, secret, signer, origin, observer } = self;
         let provision = Provision {
             store: store.as_ref(),
             secret: &secret,
@@ -112,14 +123,21 @@ impl WriterBuilder {
             observer: observer.as_ref(),
         };
         let (key, appender) = provision.run()?;
+        let keys = Arc::new(Keys::of(&key));
+        let signer = signer.unwrap_or_else(|| Arc::new(key));
+        if *signer.verifier_key() != keys.verifier_key {
+            let (found, expected) = (signer.verifier_key().label(), keys.verifier_key.label());
+            let message = format!("the signer holds the key {found}, and the secret is {expected}");
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         let shield = Arc::new(Shield(observer));
         let context = Arc::new(Context {
             store,
             observer: shield.clone(),
             shield,
-            index_key: key.derive("index"),
-            ids: IdMaker::new(&key),
-            key,
+            signer,
+            ids: IdMaker::new(&keys.secrets.entry_id),
+            keys,
             key_file: if let Secret::File(path) = &secret {
                 std::path::absolute(path).ok()
             } else {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use audit_core::{AuditEntry, Draft, Hash};
-use audit_merkle::Checkpoint;
+use audit_merkle::{Checkpoint, SignerError};
 
 use super::Context;
 use super::sealer::Fate;
@@ -17,7 +17,7 @@ use crate::notice::entries;
 use crate::store::{Appender, Lines, Locked};
 use crate::{Error, ErrorKind, NoticeKind, Problem, ProblemKind, Result};
 
-/// Past this, a commit writes the checkpoint itself, and fails if it cannot.
+/// Past this, a commit writes the checkpoint itself, and fails if it cannot store it.
 const OVERDUE: Duration = Duration::from_millis(500);
 
 pub(super) struct Engine {
@@ -79,23 +79,38 @@ impl Engine {
         drafts: impl Iterator<Item = &'d Draft> + Clone,
     ) -> Result<Vec<Fate>> {
         if self.uncovered_since.is_some_and(|since| since.elapsed() > OVERDUE) {
-            self.checkpoint()?;
+            // A failure of the signer costs no receipt, and the background thread reports it.
+            drop(self.try_checkpoint()?);
         }
         self.run(Look::Glance, |session| session.append(drafts))
     }
 
     pub fn checkpoint(&mut self) -> Result<Checkpoint> {
+        let context = "the entries are durable, but the signer failed";
+        self.try_checkpoint()?.map_err(|error| Error::caused_by(ErrorKind::Io, context, error))
+    }
+
+    fn try_checkpoint(&mut self) -> Result<Result<Checkpoint, SignerError>> {
         self.look_for_key();
-        let (checkpoint, indexed) = self.run(Look::Reread, |session| {
-            session.checkpoint()?;
-            Ok((session.tip.checkpoint.clone(), session.tip.update_index(session.context)))
+        let signed = self.run(Look::Reread, |session| {
+            Ok(session.checkpoint()?.map(|()| {
+                (session.tip.checkpoint.clone(), session.tip.update_index(session.context))
+            }))
         })?;
+        let (checkpoint, indexed) = match signed {
+            Ok(signed) => signed,
+            Err(error) => {
+                // Otherwise every commit from now on would wait for the signer.
+                self.uncovered_since = Some(Instant::now());
+                return Ok(Err(error));
+            }
+        };
         match indexed {
             Ok(true) => self.unmerged = self.tip.as_ref().map(|tip| tip.atlas.index.clone()),
             Ok(false) => {}
             Err(Stale) => self.tip = None,
         }
-        Ok(checkpoint)
+        Ok(Ok(checkpoint))
     }
 
     /// Whether there is a checkpoint to write or an index to merge.

@@ -1,7 +1,7 @@
 //! Makes entry ids that cannot repeat, without looking any up.
 
 use audit_core::EntryId;
-use audit_merkle::SigningKey;
+use audit_merkle::MacKey;
 use siphasher::sip::SipHasher13;
 
 /// Enciphers the sequence, so ids are distinct in every process that holds the key, yet a caller
@@ -14,8 +14,8 @@ pub(super) struct IdMaker {
 const RANDOM_BITS: u32 = 24;
 
 impl IdMaker {
-    pub fn new(key: &SigningKey) -> Self {
-        let secret = key.derive("entry id").sign(b"");
+    pub fn new(key: &MacKey) -> Self {
+        let secret = key.sign(b"");
         Self { round_function: SipHasher13::new_with_key(&secret.as_bytes().as_chunks().0[0]) }
     }
 

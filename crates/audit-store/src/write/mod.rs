@@ -17,13 +17,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use audit_core::{AuditEntry, Draft};
-use audit_merkle::{Checkpoint, MacKey, SigningKey, VerifierKey};
+use audit_merkle::{Checkpoint, LogSecrets, MacKey, Signer, VerifierKey};
 
 pub use builder::WriterBuilder;
 pub use pending::Pending;
 use pending::promise;
 use queue::{Job, Queue};
 
+use crate::keys::Keys;
 use crate::{Error, ErrorKind, NoticeKind, Observer, Reader, Result, Secret, Store};
 
 /// The `agent_did` of the entries that a writer makes itself.
@@ -69,9 +70,9 @@ struct Context {
     /// The caller's observer, behind `shield`.
     observer: Arc<dyn Observer>,
     shield: Arc<shield::Shield>,
-    key: SigningKey,
+    signer: Arc<dyn Signer>,
+    keys: Arc<Keys>,
     key_file: Option<PathBuf>,
-    index_key: MacKey,
     ids: ids::IdMaker,
     index_failure_told: AtomicBool,
 }
@@ -146,19 +147,25 @@ impl Writer {
 
     /// The public key of the log.
     pub fn verifier_key(&self) -> &VerifierKey {
-        self.queue().context.key.verifier_key()
+        &self.queue().context.keys.verifier_key
     }
 
-    /// A key for another `purpose`, which is the same for every writer of the log.
+    /// The keys that are the same for every writer of the log, for as long as it lasts.
+    pub fn log_secrets(&self) -> &LogSecrets {
+        &self.queue().context.keys.secrets
+    }
+
     #[doc(hidden)]
-    pub fn derive_key(&self, purpose: &str) -> MacKey {
-        self.queue().context.key.derive(purpose)
+    pub fn derive_key(&self, _purpose: &str) -> MacKey {
+        self.log_secrets().redaction.clone()
     }
 
     /// A reader of the same log, which holds the secret and so sees every entry at once.
     pub fn reader(&self) -> Reader {
-        let Context { store, shield, key, .. } = &*self.queue().context;
-        Reader::shared(store.clone()).secret(key.clone()).observer(shield.0.clone())
+        let Context { store, shield, keys, .. } = &*self.queue().context;
+        let mut reader = Reader::shared(store.clone()).observer(shield.0.clone());
+        reader.secret = Some(keys.clone());
+        reader
     }
 
     fn queue(&self) -> &Arc<Queue> {

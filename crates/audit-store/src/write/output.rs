@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use std::{panic, thread};
 
 use audit_core::{AuditEntry, Draft, StoredLine};
-use audit_merkle::SigningKey;
+use audit_merkle::EntryKey;
 
 use super::sealer::Sealer;
 use crate::store::{Appender, Lines, Place, Stream};
@@ -24,7 +24,7 @@ pub(super) struct Written<T> {
 
 pub(super) fn at_once<'d, T>(
     sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
-    key: &SigningKey,
+    key: &EntryKey,
     lines: &mut Lines,
     appender: &mut dyn Appender,
     digest: impl FnOnce(&[AuditEntry]) -> T,
@@ -41,7 +41,7 @@ pub(super) fn at_once<'d, T>(
 /// during the sync.
 pub(super) fn in_parts<'d, T>(
     sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
-    key: &SigningKey,
+    key: &EntryKey,
     count: usize,
     stream: &mut dyn Stream,
     digest: impl FnOnce(&[AuditEntry]) -> T,
@@ -81,12 +81,12 @@ pub(super) fn in_parts<'d, T>(
     })
 }
 
-fn fill(lines: &mut Lines, key: &SigningKey, entries: &[AuditEntry]) {
+fn fill(lines: &mut Lines, key: &EntryKey, entries: &[AuditEntry]) {
     lines.first_sequence = entries.first().map_or(0, AuditEntry::sequence);
     lines.bytes.clear();
     lines.ends.clear();
     for entry in entries {
-        StoredLine::write(entry, key.sign_entry(entry.entry_hash()), &mut lines.bytes);
+        StoredLine::write(entry, key.sign(entry.entry_hash()), &mut lines.bytes);
         lines.ends.push(lines.bytes.len());
     }
 }

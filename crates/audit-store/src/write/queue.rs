@@ -270,7 +270,7 @@ impl Queue {
                 self.context.observer.tell(NoticeKind::Background, message);
             }
             has_failed = checkpoint.is_err();
-            // A full disk may clear by itself. Damage will not, and finding it again is costly.
+            // A full disk or a signer may recover. Damage will not, and finding it again is costly.
             lock(&self.state).has_chores |= checkpoint.is_err_and(|e| e.kind() == ErrorKind::Io);
             self.merge_index();
         }
@@ -278,7 +278,7 @@ impl Queue {
 
     fn merge_index(&self) {
         let Some(index) = lock(&self.engine).take_unmerged() else { return };
-        let (shelf, key) = (self.context.store.shelf(), &self.context.index_key);
+        let (shelf, key) = (self.context.store.shelf(), &self.context.keys.secrets.index);
         let current = index.reopen(shelf, Some(key), |span| span.end() <= index.blocks());
         merge_runs(shelf, key, &current).unwrap_or_else(|error| self.context.index_failed(&error));
     }

@@ -1,7 +1,9 @@
 //! What a writer does while it holds the log's lock.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use audit_core::{AuditEntry, AuditEvent, Draft, EntryId};
-use audit_merkle::Checkpoint;
+use audit_merkle::{Checkpoint, SignerError};
 use foldhash::HashMap;
 
 use super::Context;
@@ -40,7 +42,7 @@ impl Session<'_> {
             }
             count += 1;
         }
-        let (key, count) = (&self.context.key, count - known.len());
+        let (key, count) = (&self.context.keys.entry_key, count - known.len());
         let mut sealer = Sealer::new(self.context, &self.tip.atlas, drafts, known);
         let digest = |entries: &[AuditEntry]| {
             (self.tip.atlas.growth(entries), Vec::from_iter(entries.iter().map(EntryKeys::of)))
@@ -66,15 +68,21 @@ impl Session<'_> {
         Ok(fates)
     }
 
-    /// Signs all that the log holds, unless that is signed already.
-    pub fn checkpoint(&mut self) -> Result<()> {
+    /// Signs all that the log holds, unless that is signed already. The inner error is the
+    /// signer's, which leaves the log and what this writer knows of it as they were.
+    pub fn checkpoint(&mut self) -> Result<Result<(), SignerError>> {
         let tree = &self.tip.atlas.tree;
         if tree.size() > self.tip.checkpoint.size() {
-            let checkpoint = Checkpoint::sign(&self.context.key, tree.size(), tree.root());
+            let sign = || Checkpoint::sign_with(&*self.context.signer, tree.size(), tree.root());
+            let checkpoint = match catch_unwind(AssertUnwindSafe(sign)) {
+                Ok(Ok(checkpoint)) => checkpoint,
+                Ok(Err(error)) => return Ok(Err(error)),
+                Err(_) => return Ok(Err("it panicked".into())),
+            };
             self.appender.put_checkpoint(checkpoint.text())?;
             self.tip.checkpoint = checkpoint;
         }
-        Ok(())
+        Ok(Ok(()))
     }
 
     /// Makes a freshly loaded log ready for appending. A bad tail is cut only with `repair`.
@@ -92,7 +100,7 @@ impl Session<'_> {
         for fragment in self.appender.unrecorded_fragments()? {
             let is_torn = fragment.name.contains("-torn-");
             // An id that follows from the fragment makes a second attempt a retry.
-            let id = self.context.key.derive("recovery id").sign(fragment.name.as_bytes());
+            let id = self.context.keys.secrets.recovery_id.sign(fragment.name.as_bytes());
             let action = if is_torn { "set_aside_torn_write" } else { "set_aside_bad_tail" };
             let event = AuditEvent::new(RECOVERY, super::PRODUCT, action)
                 .entry_id(EntryId::from_bits(u64::from_be_bytes(id.as_bytes().as_chunks().0[0])))

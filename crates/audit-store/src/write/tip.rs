@@ -45,7 +45,7 @@ impl Tip {
         let checkpoint = read_checkpoint(context)?;
         let (shelf, listed) = (context.store.shelf(), Span::list(context.store.shelf()));
         let is_covered = |span: Span| span.end() <= checkpoint.size() / BLOCK_ENTRIES;
-        let index = Index::default().reopen(shelf, Some(&context.index_key), is_covered);
+        let index = Index::default().reopen(shelf, Some(&context.keys.secrets.index), is_covered);
         let blocks = index.blocks();
         let Some(atlas) = Atlas::resume(index.clone(), blocks) else {
             return Self::rebuild(context);
@@ -189,7 +189,7 @@ fn follow<'a>(context: &'a Context, checkpoint: &Checkpoint) -> Follow<'a> {
         store: context.store.as_ref(),
         observer: context.observer.as_ref(),
         covered: (checkpoint.size(), checkpoint.root()),
-        beyond: Beyond::Vouch(&context.key),
+        beyond: Beyond::Vouch(&context.keys.entry_key),
     }
 }
 
@@ -197,7 +197,7 @@ fn update_index(context: &Context, atlas: &mut Atlas, postings: &mut Postings) -
     if postings.whole_blocks() < Span::SIZES[0] {
         return Ok(false);
     }
-    let (shelf, key) = (context.store.shelf(), &context.index_key);
+    let (shelf, key) = (context.store.shelf(), &context.keys.secrets.index);
     let end = postings.first_block() + postings.whole_blocks();
     // Other writers add and merge runs too. Theirs are taken if they are about the same tree.
     let reopen = |open: &Index| {
@@ -215,14 +215,14 @@ fn update_index(context: &Context, atlas: &mut Atlas, postings: &mut Postings) -
 }
 
 fn read_checkpoint(context: &Context) -> Result<Checkpoint> {
-    checked(context, |heading| heading.verified(context.key.verifier_key(), KeySource::Secret))
+    checked(context, |heading| heading.verified(&context.keys.verifier_key, KeySource::Secret))
 }
 
 /// Saves checking a signature at every turn when writers alternate.
 fn read_checkpoint_unless_known(context: &Context, known: &Checkpoint) -> Result<Checkpoint> {
     checked(context, |heading| match &heading.checkpoint {
         Ok(found) if found.text() == known.text() => Ok(known.clone()),
-        _ => heading.verified(context.key.verifier_key(), KeySource::Secret),
+        _ => heading.verified(&context.keys.verifier_key, KeySource::Secret),
     })
 }
 
@@ -230,7 +230,7 @@ fn checked(
     context: &Context,
     verify: impl FnOnce(&Heading) -> Result<Checkpoint, crate::Problem>,
 ) -> Result<Checkpoint> {
-    let (store, key) = (context.store.as_ref(), context.key.verifier_key());
+    let (store, key) = (context.store.as_ref(), &context.keys.verifier_key);
     let heading = Heading::read(store, true)?;
     let checkpoint = verify(&heading).map_err(|problem| store.refuse(problem))?;
     let remedy = || {

@@ -7,4 +7,5 @@ mod directory;
 mod every_store;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod signer;
 mod support;

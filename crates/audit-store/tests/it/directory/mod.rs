@@ -197,7 +197,7 @@ fn forge(line: &str, from: &str, to: &str, key: &SigningKey) -> String {
     assert!(line.contains(from), "{from} is not in {line}");
     let line = line.replacen(from, to, 1);
     let (open_body, hash) = (&line[..line.len() - SUFFIX], leaf(&line));
-    format!(r#"{open_body},"entry_hash":"{hash}","signature":"{}"}}"#, key.sign_entry(hash))
+    format!(r#"{open_body},"entry_hash":"{hash}","signature":"{}"}}"#, key.entry_key().sign(hash))
 }
 
 fn stranger() -> SigningKey {

@@ -1,4 +1,4 @@
-//! Ed25519 keys in the text forms of C2SP signed-note.
+//! The public key of a log, and the text forms of C2SP signed-note.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,12 +6,9 @@ use std::str::FromStr;
 use audit_core::{Hash, Printable};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
-use ed25519_dalek::Signer;
 use zeroize::Zeroizing;
 
-use crate::MacKey;
-
-const SECRET_PREFIX: &str = "PRIVATE+KEY+";
+pub(crate) const SECRET_PREFIX: &str = "PRIVATE+KEY+";
 const ED25519: u8 = 1;
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
@@ -43,7 +40,7 @@ pub enum KeyError {
 #[derive(Clone, PartialEq, Eq)]
 pub struct VerifierKey {
     origin: String,
-    id: [u8; 4],
+    pub(crate) id: [u8; 4],
     // Boxed because the expanded point is large, and keys travel inside errors and reports.
     key: Box<ed25519_dalek::VerifyingKey>,
 }
@@ -55,12 +52,11 @@ impl VerifierKey {
     }
 
     /// The origin and the key id, which is how people tell keys apart.
-    #[doc(hidden)]
     pub fn label(&self) -> String {
         label(&self.origin, self.id)
     }
 
-    fn new(origin: &str, key: ed25519_dalek::VerifyingKey) -> Result<Self, KeyError> {
+    pub(crate) fn new(origin: &str, key: ed25519_dalek::VerifyingKey) -> Result<Self, KeyError> {
         // Checked first, because the error for a bad origin quotes it.
         if origin.contains(SECRET_PREFIX) {
             return Err(KeyError::SecretGiven);
@@ -74,13 +70,9 @@ impl VerifierKey {
         Ok(Self { origin: origin.to_owned(), id: [a, b, c, d], key: Box::new(key) })
     }
 
-    fn with_id(self, stated: &str) -> Result<Self, KeyError> {
+    pub(crate) fn with_id(self, stated: &str) -> Result<Self, KeyError> {
         let matches = stated.eq_ignore_ascii_case(&format!("{:08x}", u32::from_be_bytes(self.id)));
         matches.then_some(self).ok_or(KeyError::Malformed("its id does not match; was it edited?"))
-    }
-
-    pub(crate) fn id(&self) -> [u8; 4] {
-        self.id
     }
 
     pub(crate) fn accepts(&self, text: &str, signature: &[u8]) -> bool {
@@ -115,87 +107,6 @@ impl fmt::Debug for VerifierKey {
     }
 }
 
-/// The secret of a log. It is wiped when dropped, and `Debug` does not show it.
-#[derive(Clone)]
-pub struct SigningKey {
-    key: ed25519_dalek::SigningKey,
-    verifier: VerifierKey,
-    entries: MacKey,
-}
-
-impl SigningKey {
-    /// How the text of every secret key begins.
-    pub const PREFIX: &str = SECRET_PREFIX;
-
-    /// A new key for the log called `origin`.
-    pub fn generate(origin: &str) -> Result<Self, KeyError> {
-        Self::from_seed(origin, &*random()?)
-    }
-
-    /// A new key for a log with a name that no other has.
-    #[doc(hidden)]
-    pub fn generate_unique() -> Result<Self, KeyError> {
-        Self::generate(&format!("agent-audit/{:.24}", Hash::from_bytes(*random()?)))
-    }
-
-    /// The key that a 32-byte Ed25519 seed stands for.
-    pub fn from_seed(origin: &str, seed: &[u8; 32]) -> Result<Self, KeyError> {
-        let key = ed25519_dalek::SigningKey::from_bytes(seed);
-        let verifier = VerifierKey::new(origin, key.verifying_key())?;
-        Ok(Self { key, verifier, entries: MacKey::derive(seed, "entry signature") })
-    }
-
-    /// The public half.
-    pub fn verifier_key(&self) -> &VerifierKey {
-        &self.verifier
-    }
-
-    /// The secret as it is kept in a key file, without a line end. Wipe it after use.
-    pub fn expose_secret(&self) -> String {
-        [SECRET_PREFIX, &self.verifier.label(), "+", &encode(self.key.as_bytes())].concat()
-    }
-
-    /// The `signature` on the line of the entry with this hash.
-    #[doc(hidden)]
-    pub fn sign_entry(&self, entry_hash: Hash) -> Hash {
-        self.entries.sign(&entry_hash.to_hex())
-    }
-
-    /// Whether this key made `signature` for the entry with this hash.
-    #[doc(hidden)]
-    pub fn signed_entry(&self, entry_hash: Hash, signature: Hash) -> bool {
-        self.sign_entry(entry_hash).constant_time_eq(&signature)
-    }
-
-    /// A key of its own for another `purpose`, such as protecting an index.
-    #[doc(hidden)]
-    pub fn derive(&self, purpose: &str) -> MacKey {
-        MacKey::derive(self.key.as_bytes(), purpose)
-    }
-
-    pub(crate) fn sign(&self, text: &str) -> [u8; 64] {
-        self.key.sign(text.as_bytes()).to_bytes()
-    }
-}
-
-impl FromStr for SigningKey {
-    type Err = KeyError;
-
-    fn from_str(text: &str) -> Result<Self, KeyError> {
-        let text = trim(text)?.strip_prefix(SECRET_PREFIX).ok_or(KeyError::NotSecret)?;
-        let (origin, id, seed) = split(text)?;
-        let key = Self::from_seed(origin, &seed)?;
-        key.verifier.clone().with_id(id)?;
-        Ok(key)
-    }
-}
-
-impl fmt::Debug for SigningKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "SigningKey({})", self.verifier.label())
-    }
-}
-
 pub(crate) fn is_valid_name(name: &str) -> bool {
     !name.is_empty() && !name.contains(|c: char| c.is_whitespace() || c.is_control() || c == '+')
 }
@@ -204,24 +115,18 @@ pub(crate) fn label(name: &str, id: [u8; 4]) -> String {
     format!("{name}+{:08x}", u32::from_be_bytes(id))
 }
 
-pub(crate) fn random() -> Result<Zeroizing<[u8; 32]>, KeyError> {
-    let mut bytes = Zeroizing::new([0; 32]);
-    getrandom::fill(&mut *bytes).map_err(|error| KeyError::NoRandomness(error.to_string()))?;
-    Ok(bytes)
-}
-
-fn encode(key: &[u8; 32]) -> Zeroizing<String> {
+pub(crate) fn encode(key: &[u8; 32]) -> Zeroizing<String> {
     Zeroizing::new(BASE64.encode(Zeroizing::new([&[ED25519], &key[..]].concat())))
 }
 
 /// Drops what an editor may have put around a key.
-fn trim(text: &str) -> Result<&str, KeyError> {
+pub(crate) fn trim(text: &str) -> Result<&str, KeyError> {
     let text = text.trim_start_matches(BYTE_ORDER_MARK).trim();
     if text.is_empty() { Err(KeyError::Malformed("it is empty")) } else { Ok(text) }
 }
 
 /// Splits at the first two plus signs only, because base64 may hold more.
-fn split(text: &str) -> Result<(&str, &str, Zeroizing<[u8; 32]>), KeyError> {
+pub(crate) fn split(text: &str) -> Result<(&str, &str, Zeroizing<[u8; 32]>), KeyError> {
     let mut parts = text.splitn(3, '+');
     let (Some(origin), Some(id), Some(encoded)) = (parts.next(), parts.next(), parts.next()) else {
         return Err(KeyError::Malformed("it does not have three parts"));
