@@ -1,7 +1,7 @@
 //! Keeps each crate usable without the ones above it, and the default build light.
 
 use crate::workspace::Workspace;
-use crate::{Result, require_none, unix};
+use crate::{Result, budgets, circles, require_none, unix};
 
 /// Each crate, and those of ours that it may use besides audit-core. Its tests may use any.
 const MAY_USE: &[(&str, &str)] = &[
@@ -37,10 +37,13 @@ const HEAVY: &[(&str, &[&str])] = &[
 ];
 
 pub fn check(workspace: &Workspace) -> Result {
-    let found = violations(workspace)?.into_iter().chain(custom_sink_violation(workspace)?);
-    let found = found.chain(unix::violations(workspace)?);
+    let mut found = violations(workspace)?;
+    found.extend(custom_sink_violation(workspace)?);
+    found.extend(unix::violations(workspace)?);
+    found.extend(circles::violations(workspace, &[])?);
+    found.extend(budgets::violations(workspace)?);
     require_none("the layering is broken (xtask/src/layering.rs)", found)?;
-    println!("The layering holds.");
+    println!("The layering is as designed.");
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 mod api;
 mod bench;
+mod budgets;
 mod circles;
 mod demo;
 mod examples;
@@ -9,9 +10,11 @@ mod features;
 mod fuzz;
 mod layering;
 mod lint;
+mod mutants;
 mod package;
 mod test;
 mod unix;
+mod wasm;
 mod workspace;
 
 use std::process::ExitCode;
@@ -31,10 +34,14 @@ Usage: cargo xtask TASK
   crashes [N]    Check N states that a power cut can leave [default: 1000000]
   fuzz [--seconds N] [TARGET…]
                  Give each parser to libFuzzer for N seconds [default: 30]
-  layering       Check which crate uses which and what uses Unix, and that defaults stay light
+  mutants [ARGUMENT…]
+                 Run cargo-mutants on audit-verify and audit-merkle, with their own tests
+  layering       Check which crate and file uses which, that defaults stay light, and the
+                 limits on hidden items, the facade and the verifier
   circles [CRATE…]
                  List the import circles between the files of each crate
   features       Check that each crate builds with no feature, and with each alone
+  wasm           Build audit-verify for wasm32-unknown-unknown
   package        Package the crates; build on them, install and run outside the checkout
   package quick  Only package them, and check that the packages compile
   api            Check that the public API, flags and routes are as recorded in xtask/api
@@ -47,8 +54,9 @@ Variables:
   AGENT_AUDIT_SHARED   The folder of outside vectors and samples [default: ../shared]
   AGENT_AUDIT_PYTHON   A Python with .ci/requirements.txt [default: .venv/bin/python]
   AGENT_AUDIT_CONDA    A conda environment with OpenSearch and cargo-deny [default: .ci/conda]
+  AGENT_AUDIT_WASM     One with Rust for WebAssembly, if the usual Rust lacks it [default: .ci/wasm]
 
-.ci/run installs what the tasks need, and runs them all.";
+.ci/run installs what the tasks need, and runs all but the long ones.";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> =
@@ -64,9 +72,11 @@ fn main() -> ExitCode {
         ["fuzz", "--seconds", seconds, ref names @ ..]
         | ["fuzz", ref names @ .., "--seconds", seconds] => fuzz::run(&workspace, seconds, names),
         ["fuzz", ref names @ ..] => fuzz::run(&workspace, "30", names),
+        ["mutants", ref arguments @ ..] => mutants::run(&workspace, arguments),
         ["layering"] => layering::check(&workspace),
         ["circles", ref names @ ..] => circles::check(&workspace, names),
         ["features"] => features::check(&workspace),
+        ["wasm"] => wasm::build(&workspace),
         ["package"] => package::full(&workspace),
         ["package", "quick"] => package::quick(&workspace),
         ["api"] => api::check(&workspace),

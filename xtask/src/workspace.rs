@@ -101,6 +101,24 @@ impl Workspace {
         }
     }
 
+    /// The path from the root, and the text, of every Rust file under `crates/*/src`.
+    pub fn sources(&self) -> Result<Vec<(String, String)>> {
+        let (mut sources, mut pending) = (Vec::new(), vec!["crates".to_owned()]);
+        while let Some(name) = pending.pop() {
+            let path = self.path(&name);
+            if path.is_dir() && name.split('/').nth(2).is_none_or(|folder| folder == "src") {
+                let items = path.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
+                let items = items.map_err(|error| format!("cannot list {name}: {error}"))?;
+                pending
+                    .extend(items.iter().map(|it| format!("{name}/{}", it.file_name().display())));
+            } else if name.ends_with(".rs") && name.contains("/src/") {
+                sources.push((name, read(&path)?));
+            }
+        }
+        sources.sort();
+        Ok(sources)
+    }
+
     /// The packages that a user of `name` has to build, narrowed by flags of `cargo tree`.
     pub fn dependencies(&self, name: &str, flags: &str) -> Result<Vec<String>> {
         let words = format!("tree --package {name} --edges normal,build --prefix none {flags}");

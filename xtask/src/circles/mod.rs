@@ -83,7 +83,7 @@ mod tests {
         circles_in(&[
             ("lib.rs", "mod a; mod b; pub use b::{B as Renamed, b}; pub use self::b::*;"),
             ("a.rs", &format!("pub struct A; {source}")),
-            ("b.rs", "use crate::a::A; pub struct B; pub fn b() {}"),
+            ("b.rs", "use crate::a::A; pub struct B; pub fn b() {} define! { enum Made }"),
         ])
     }
 
@@ -104,7 +104,10 @@ mod tests {
         ] {
             assert_eq!(circles_with(source), ["a.rs -> b.rs: B; b.rs -> a.rs: A"], "{source}");
         }
-        assert_eq!(circles_with("use crate::b;"), ["a.rs -> b.rs: b; b.rs -> a.rs: A"]);
+        for name in ["b", "Made"] {
+            let expected = format!("a.rs -> b.rs: {name}; b.rs -> a.rs: A");
+            assert_eq!(circles_with(&format!("use crate::{name};")), [expected]);
+        }
     }
 
     #[test]

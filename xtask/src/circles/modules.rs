@@ -28,6 +28,8 @@ struct Module {
     parent: usize,
     children: BTreeMap<String, usize>,
     items: BTreeSet<String>,
+    /// The words given to macros that stand in place of items, any of which they may define.
+    macro_words: BTreeSet<String>,
     variables: BTreeSet<String>,
     /// What `use` binds, and under which name. A glob's name is `*`.
     uses: Vec<(String, Segments)>,
@@ -137,6 +139,9 @@ impl Modules {
                     }
                 }
             }
+            if found.is_empty() && module.macro_words.contains(name) {
+                found.push(Target::Item(id, name.to_owned()));
+            }
         }
         open.pop();
         found
@@ -188,6 +193,13 @@ impl Module {
 impl Visit<'_> for Module {
     fn visit_item_use(&mut self, item: &syn::ItemUse) {
         self.add_use(&item.tree, Vec::new(), matches!(item.vis, syn::Visibility::Inherited));
+    }
+
+    fn visit_item_macro(&mut self, item: &syn::ItemMacro) {
+        let mut inside = Self::default();
+        inside.add_tokens(item.mac.tokens.clone());
+        self.macro_words.extend(inside.paths.into_iter().flatten());
+        self.visit_macro(&item.mac);
     }
 
     fn visit_path(&mut self, path: &syn::Path) {
