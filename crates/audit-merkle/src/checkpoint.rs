@@ -1,4 +1,4 @@
-//! Reads and verifies signed statements of a tree's size and root (C2SP signed-note and tlog-checkpoint).
+//! Verifies signed statements of a tree's size and root (C2SP signed-note and tlog-checkpoint).
 
 use std::fmt;
 

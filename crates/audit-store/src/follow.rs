@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use audit_core::{AuditEntry, EntryError, Hash, Timestamp};
 use audit_merkle::EntryKey;
 
-use crate::atlas::Atlas;
+use crate::block_map::BlockMap;
 use crate::scan::{Line, Parsed, scan};
 use crate::store::{Extent, Place};
 use crate::{Error, Observer, Problem, Result, Store};
@@ -42,22 +42,22 @@ pub(crate) enum Tail {
 }
 
 impl Follow<'_> {
-    /// Adds the entries after the end of `atlas` to it, and shows `keep` the digest of each.
+    /// Adds the entries after the end of `map` to it, and shows `keep` the digest of each.
     /// Damage to covered entries is an error.
     pub fn run<T: Send>(
         &self,
-        atlas: &mut Atlas,
+        map: &mut BlockMap,
         extent: &mut dyn Extent,
         digest: impl Fn(AuditEntry) -> T + Sync,
-        mut keep: impl FnMut(&mut Atlas, T) + Send,
+        mut keep: impl FnMut(&mut BlockMap, T) + Send,
     ) -> Result<Tail> {
         let (covered, _) = self.covered;
         let (mut tail, mut newer) = (Tail::Clean, None);
         // A line that is not JSON is torn only if no other follows it.
         let mut if_not_last = None;
-        self.check_root(atlas, newer)?;
-        scan(extent, atlas.end, digest, |line| {
-            let sequence = atlas.size();
+        self.check_root(map, newer)?;
+        scan(extent, map.end, digest, |line| {
+            let sequence = map.size();
             if let Tail::Torn(place) = tail {
                 tail = if_not_last.take().map_or(Tail::Clean, |problem| Tail::Bad(place, problem));
                 return Ok(ControlFlow::Break(()));
@@ -75,7 +75,7 @@ impl Follow<'_> {
                 }
                 _ => {}
             }
-            let (leaf, time) = match self.check(atlas, &line, &mut newer) {
+            let (leaf, time) = match self.check(map, &line, &mut newer) {
                 Ok(sound) => sound,
                 Err(problem) if sequence < covered => return Err(self.store.refuse(problem)),
                 Err(problem) if line.could_be_torn() => {
@@ -87,16 +87,16 @@ impl Follow<'_> {
                     return Ok(ControlFlow::Break(()));
                 }
             };
-            atlas.push(leaf, time, line.place, line.end);
-            self.check_root(atlas, newer)?;
-            self.observer.reached(atlas.size(), covered);
+            map.push(leaf, time, line.place, line.end);
+            self.check_root(map, newer)?;
+            self.observer.reached(map.size(), covered);
             if let (Ok(parsed), None) = (line.content, newer) {
-                keep(atlas, parsed.digest);
+                keep(map, parsed.digest);
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        if atlas.size() < covered {
-            return Err(self.store.refuse(Problem::truncated(atlas.size()..covered)));
+        if map.size() < covered {
+            return Err(self.store.refuse(Problem::truncated(map.size()..covered)));
         }
         Ok(tail)
     }
@@ -105,23 +105,23 @@ impl Follow<'_> {
     #[inline]
     fn check<T>(
         &self,
-        atlas: &Atlas,
+        map: &BlockMap,
         line: &Line<T>,
         newer: &mut Option<u64>,
     ) -> Result<(Hash, Timestamp), Problem> {
-        let expected = atlas.size();
+        let expected = map.size();
         let is_vouched_for = |leaf, signature: Option<Hash>| match self.beyond {
             Beyond::Vouch(key) if expected >= self.covered.0 => {
                 signature.is_some_and(|signature| key.verify(leaf, signature))
             }
             _ => true,
         };
-        let link_is_known = expected == 0 || atlas.last_hash.is_some();
+        let link_is_known = expected == 0 || map.last_hash.is_some();
         let problem = match line.content.as_ref().map_err(Box::as_ref) {
             Ok(&Parsed { sequence, .. }) if sequence != expected => {
                 Problem::misplaced(sequence, expected)
             }
-            Ok(parsed) if link_is_known && parsed.previous_hash != atlas.last_hash => {
+            Ok(parsed) if link_is_known && parsed.previous_hash != map.last_hash => {
                 Problem::broken_chain(expected)
             }
             Ok(parsed) if is_vouched_for(parsed.entry_hash, Some(parsed.signature)) => {
@@ -142,11 +142,11 @@ impl Follow<'_> {
 
     /// Only once the root holds is a newer format known not to be an edit that poses as one.
     #[inline]
-    fn check_root(&self, atlas: &Atlas, newer: Option<u64>) -> Result<()> {
+    fn check_root(&self, map: &BlockMap, newer: Option<u64>) -> Result<()> {
         let (size, root) = self.covered;
-        if atlas.size() == size && atlas.tree.root() != root {
+        if map.size() == size && map.tree.root() != root {
             return Err(self.store.refuse(Problem::root_mismatch(size)));
         }
-        newer.filter(|_| atlas.size() >= size).map_or(Ok(()), |v| Err(Error::newer_format(v)))
+        newer.filter(|_| map.size() >= size).map_or(Ok(()), |v| Err(Error::newer_format(v)))
     }
 }

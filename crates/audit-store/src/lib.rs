@@ -19,8 +19,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod atlas;
 mod block;
+mod block_map;
 mod directory;
 mod error;
 mod follow;
@@ -44,6 +44,7 @@ mod verify;
 mod write;
 
 pub use directory::DirectoryStore;
+pub use directory::files::read_small_file;
 pub use error::{Error, ErrorKind, Result};
 pub use memory::MemoryStore;
 pub use notice::{Notice, NoticeKind, Observer};
@@ -52,7 +53,7 @@ pub use postgres::PostgresStore;
 pub use problem::{Problem, ProblemKind};
 pub use query::{Matches, Query};
 pub use read::{Entries, Reader, Snapshot, Uncovered};
-pub use secret::{Secret, read_small_file};
+pub use secret::Secret;
 pub use state_file::{ListFile, StateFile};
 pub use store::Store;
 pub use trust::KeySource;

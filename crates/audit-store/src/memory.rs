@@ -5,7 +5,8 @@ use std::{fmt, io};
 use audit_core::AuditEntry;
 
 use crate::store::{
-    Appender, Backend, Blob, Chunk, Extent, Fill, Fragment, Layout, Lines, Place, Presence, Shelf,
+    Appender, Backend, Blob, Chunk, Extent, Fill, Fragment, IndexFiles, Layout, Lines, Place,
+    Presence,
 };
 use crate::{Error, ErrorKind, Result, Store, lock, unpoisoned};
 
@@ -17,7 +18,7 @@ pub struct MemoryStore(Arc<Shared>);
 struct Shared {
     log: Mutex<Log>,
     unlocked: Condvar,
-    shelf: Mutex<BTreeMap<String, Arc<[u8]>>>,
+    files: Mutex<BTreeMap<String, Arc<[u8]>>>,
 }
 
 #[derive(Default)]
@@ -75,7 +76,7 @@ impl Backend for MemoryStore {
         self.location()
     }
 
-    fn shelf(&self) -> &dyn Shelf {
+    fn index_files(&self) -> &dyn IndexFiles {
         self
     }
 
@@ -173,24 +174,24 @@ impl Appender for MemoryAppender {
     }
 }
 
-impl Shelf for MemoryStore {
+impl IndexFiles for MemoryStore {
     fn list(&self) -> io::Result<Vec<String>> {
-        Ok(lock(&self.0.shelf).keys().cloned().collect())
+        Ok(lock(&self.0.files).keys().cloned().collect())
     }
 
     fn open(&self, name: &str, _pin: bool) -> io::Result<Box<dyn Blob>> {
-        Ok(Box::new(lock(&self.0.shelf).get(name).ok_or(io::ErrorKind::NotFound)?.clone()))
+        Ok(Box::new(lock(&self.0.files).get(name).ok_or(io::ErrorKind::NotFound)?.clone()))
     }
 
     fn put(&self, name: &str, _durable: bool, fill: Fill<'_>) -> io::Result<()> {
         let mut bytes = Vec::new();
         fill(&mut bytes)?;
-        lock(&self.0.shelf).insert(name.to_owned(), bytes.into());
+        lock(&self.0.files).insert(name.to_owned(), bytes.into());
         Ok(())
     }
 
     fn remove(&self, name: &str) {
-        lock(&self.0.shelf).remove(name);
+        lock(&self.0.files).remove(name);
     }
 }
 

@@ -37,7 +37,6 @@ pub enum NoticeKind {
 
 impl Notice {
     /// A notice with this text.
-    #[doc(hidden)]
     pub fn new(kind: NoticeKind, message: impl fmt::Display) -> Self {
         Self { kind, message: message.to_string() }
     }
@@ -55,7 +54,6 @@ impl fmt::Display for Notice {
 }
 
 /// Hears what a reader or writer does. Calls come from any thread, and must not use the log.
-#[doc(hidden)]
 pub trait Observer: Send + Sync {
     /// Takes a notice. By default it goes to `tracing`.
     fn notice(&self, notice: &Notice) {

@@ -102,7 +102,6 @@ impl Query {
     }
 
     /// Whether no condition is set.
-    #[doc(hidden)]
     pub fn matches_everything(&self) -> bool {
         Self { limit: None, ..self.clone() } == Self::new()
     }
@@ -112,7 +111,7 @@ impl Query {
             && self.end_time.is_none_or(|end| earliest <= end)
     }
 
-    pub(crate) fn most(&self) -> usize {
+    pub(crate) fn max_matches(&self) -> usize {
         match self.limit.unwrap_or(Self::DEFAULT_LIMIT) {
             0 => usize::MAX,
             limit => limit,

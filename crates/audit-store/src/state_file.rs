@@ -8,7 +8,6 @@ use crate::directory::disk::{self, AppendFile, failed};
 use crate::{Error, Result, read_small_file};
 
 /// A small file that one holder at a time replaces whole.
-#[doc(hidden)]
 #[derive(Debug)]
 pub struct StateFile {
     path: PathBuf,
@@ -16,7 +15,7 @@ pub struct StateFile {
 }
 
 impl StateFile {
-    /// `None` if another holds it. The system lets go when a process dies.
+    /// Locks the file, or gives `None` if another holds it. The lock ends with the process.
     pub fn hold(path: &Path) -> Result<Option<Self>> {
         // Two names for one file must meet at one lock, and a link must not be replaced.
         let path =
@@ -39,11 +38,13 @@ impl StateFile {
         }
     }
 
+    /// Its bytes, or `None` if it has never been written.
     pub fn read(&self) -> Result<Option<Vec<u8>>> {
         read_small_file(&self.path)
     }
 
-    /// A change made with `sudo` does not shut out the service that reads the file.
+    /// Replaces it atomically and durably. It keeps its owner and mode, so that a change made with
+    /// `sudo` does not shut out the service that reads the file.
     pub fn replace(&self, bytes: &[u8]) -> Result<()> {
         disk::replace_for_same_readers(&self.path, bytes)
     }
@@ -55,15 +56,16 @@ impl StateFile {
 }
 
 /// Lines that are added durably. One that a crash cut short does not count.
-#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub struct ListFile(PathBuf);
 
 impl ListFile {
+    /// Where the file is.
     pub fn path(&self) -> &Path {
         &self.0
     }
 
+    /// Each whole line, with its LF.
     pub fn lines(&self) -> Result<impl Iterator<Item = Result<Vec<u8>>> + use<>> {
         let mut file = match File::open(&self.0) {
             Err(error) if disk::is_absent(&error) => None,
@@ -100,6 +102,7 @@ impl ListFile {
         file.sync()
     }
 
+    /// Removes every line, durably.
     pub fn clear(&self) -> Result<()> {
         if disk::exists(&self.0)? { disk::remove(&self.0) } else { Ok(()) }
     }

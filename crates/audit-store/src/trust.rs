@@ -21,18 +21,18 @@ pub enum KeySource {
 }
 
 /// A log's checkpoint and public keys, as found.
-pub(crate) struct Heading {
+pub(crate) struct Metadata {
     pub checkpoint: Result<UnverifiedCheckpoint, Problem>,
     pub keys: Result<Vec<VerifierKey>, Problem>,
     pub has_key_file: bool,
     pub keys_untidy: bool,
 }
 
-impl Heading {
+impl Metadata {
     /// For a reader, who may come while the log is being made.
     pub fn read_when_made(store: &dyn Store, known: bool) -> Result<Self> {
         match Self::read(store, known) {
-            Ok(heading) if heading.checkpoint.is_ok() => Ok(heading),
+            Ok(metadata) if metadata.checkpoint.is_ok() => Ok(metadata),
             _ => {
                 store.await_creation();
                 Self::read(store, known)

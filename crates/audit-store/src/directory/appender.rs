@@ -4,9 +4,10 @@ use audit_core::AuditEntry;
 
 use super::disk::{self, AppendFile, Stamp};
 use super::lock::FolderLock;
+use super::paths::{CHECKPOINT, DirectoryStore, VERIFIER_KEY};
 use super::segments::Segments;
+use super::set_aside;
 use super::watched::Watched;
-use super::{CHECKPOINT, DirectoryStore, VERIFIER_KEY, set_aside};
 use crate::store::{Appender, Backend, Fragment, Lines, Place, Stream, refusal};
 use crate::{Error, Problem, ProblemKind, Result, Store};
 
@@ -30,14 +31,14 @@ struct LastSegment {
     stamp: Stamp,
     end: Place,
     lacks_line_end: bool,
-    hastened: u64,
+    released: u64,
 }
 
 impl LastSegment {
     fn new(file: AppendFile, part: u64) -> Result<Self> {
         let stamp @ Stamp { length, .. } = file.stamp()?;
         let lacks_line_end = length > 0 && file.byte_at(length - 1)? != b'\n';
-        Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end, hastened: 0 })
+        Ok(Self { file, stamp, end: Place { part, offset: length }, lacks_line_end, released: 0 })
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -55,11 +56,11 @@ impl LastSegment {
     }
 
     /// Has the disk start on what is written, so that little is left for the sync.
-    fn hasten(&mut self) {
-        let (from, to) = (self.hastened.max(self.stamp.length), self.end.offset / STRIDE * STRIDE);
+    fn start_writeback(&mut self) {
+        let (from, to) = (self.released.max(self.stamp.length), self.end.offset / STRIDE * STRIDE);
         if to > from {
             self.file.release(from..to);
-            self.hastened = to;
+            self.released = to;
         }
     }
 
@@ -279,7 +280,7 @@ impl Stream for DirectoryAppender {
             let mut lines = Lines::default();
             while next(&mut lines) {
                 appender.write(&lines, last, places)?;
-                last.hasten();
+                last.start_writeback();
             }
             Ok(())
         })

@@ -19,24 +19,12 @@ use std::os::unix::fs::{
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::change::Change;
+pub(crate) use super::files::{failed, is_absent, list};
 use crate::error::shown;
 #[cfg(test)]
 use crate::simulation::perform;
 use crate::{Error, ErrorKind, Result};
-
-/// A change to what a disk holds.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(test), expect(dead_code, reason = "only the simulated disk reads it"))]
-pub(crate) enum Change<'a> {
-    CreateFile,
-    CreateFolder,
-    Write(&'a [u8]),
-    Truncate(u64),
-    RenameTo(&'a Path),
-    Remove,
-    SyncFile,
-    SyncFolder,
-}
 
 #[cfg(not(test))]
 fn perform<T>(_: &Path, _: Change<'_>, call: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
@@ -273,15 +261,6 @@ pub(crate) fn sync_foreign_folder(path: &Path) -> Result<()> {
     }
 }
 
-/// The names in a folder; none if it does not exist.
-pub(crate) fn list(path: &Path) -> io::Result<Vec<String>> {
-    let name = |entry: fs::DirEntry| entry.file_name().to_string_lossy().into_owned();
-    match fs::read_dir(path) {
-        Err(error) if is_absent(&error) => Ok(Vec::new()),
-        entries => entries?.map(|entry| entry.map(name)).collect(),
-    }
-}
-
 /// Fills as much of `buffer` as the file allows.
 pub(crate) fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
     let mut filled = 0;
@@ -325,10 +304,6 @@ pub(crate) fn exists(path: &Path) -> Result<bool> {
     }
 }
 
-pub(crate) fn is_absent(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
-}
-
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
@@ -337,10 +312,6 @@ pub(crate) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);
     name.into()
-}
-
-pub(crate) fn failed<'a>(verb: &'a str, path: &'a Path) -> impl FnOnce(io::Error) -> Error + 'a {
-    move |error| Error::io(verb, path, error)
 }
 
 fn sync_failed(path: &Path, error: io::Error) -> Error {

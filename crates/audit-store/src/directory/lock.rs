@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::disk::{Stamp, failed};
-use super::{DirectoryStore, ENTRIES};
+use super::paths::{DirectoryStore, ENTRIES};
 use crate::Result;
 
 /// For this long after passing the turnstile, a writer may take a free lock straight back.

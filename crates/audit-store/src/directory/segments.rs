@@ -4,17 +4,14 @@ use std::fs::File;
 
 use audit_core::MAX_INPUT_BYTES;
 
-use super::{DirectoryStore, ENTRIES, disk};
+use super::paths::{DirectoryStore, ENTRIES, segment_name};
+use super::{disk, files};
 use crate::store::{Chunk, Extent, Layout, Place};
 use crate::{Error, Result};
 
 /// Room for the suffix and a line end around the largest entry.
-const LONGEST_LINE: usize = MAX_INPUT_BYTES + 1024;
+const MAX_LINE_BYTES: usize = MAX_INPUT_BYTES + 1024;
 const STEP: usize = 1 << 20;
-
-pub(super) fn name(first_sequence: u64) -> String {
-    format!("{first_sequence:020}.jsonl")
-}
 
 pub(super) struct Segments {
     store: DirectoryStore,
@@ -36,7 +33,7 @@ impl Segments {
         }
         let offset = match std::fs::metadata(store.segment(part)) {
             Ok(file) => file.len(),
-            Err(error) if disk::is_absent(&error) => 0,
+            Err(error) if files::is_absent(&error) => 0,
             Err(error) => return Err(Error::io("read", &store.segment(part), error)),
         };
         Ok(Self { store: store.clone(), parts, end: Place { part, offset }, strays, open: None })
@@ -55,7 +52,7 @@ impl Segments {
             open => match File::open(self.store.segment(from.part)) {
                 Ok(file) => &open.insert((from.part, file)).1,
                 // Its entries then count as missing, as they would had it gone a moment sooner.
-                Err(error) if disk::is_absent(&error) => return Ok(0),
+                Err(error) if files::is_absent(&error) => return Ok(0),
                 Err(error) => return Err(failed(error)),
             },
         };
@@ -66,12 +63,11 @@ impl Segments {
     }
 
     fn read_part(&mut self, start: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Chunk> {
-        let whole = |length| {
-            Ok(Chunk { start, next: start.advanced(length), length, layout: Layout::Bytes })
-        };
+        let whole =
+            |length| Chunk { start, next: start.advanced(length), length, layout: Layout::Bytes };
         let mut passed = self.fill(start, want, buffer)?;
         if let Some(last) = memchr::memrchr(b'\n', &buffer[..passed]) {
-            return whole(last + 1);
+            return Ok(whole(last + 1));
         }
         // One long line, or a last one with no LF. Find its end first, so as not to hold a line
         // that turns out to be past the limit.
@@ -83,24 +79,19 @@ impl Segments {
                 break;
             }
         }
-        if passed > LONGEST_LINE {
-            return Ok(Chunk {
-                start,
-                next: start.advanced(passed),
-                length: 0,
-                layout: Layout::Bytes,
-            });
+        if passed > MAX_LINE_BYTES {
+            return Ok(Chunk { length: 0, ..whole(passed) });
         }
-        whole(self.fill(start, passed, buffer)?)
+        self.fill(start, passed, buffer).map(whole)
     }
 }
 
 fn parts_and_strays(store: &DirectoryStore) -> Result<(Vec<u64>, Vec<String>)> {
     let folder = store.entries();
     let (mut parts, mut strays) = (Vec::new(), Vec::new());
-    for found in disk::list(&folder).map_err(disk::failed("read", &folder))? {
+    for found in files::list(&folder).map_err(files::failed("read", &folder))? {
         let number = found.strip_suffix(".jsonl").and_then(|digits| digits.parse().ok());
-        match number.filter(|number| name(*number) == found) {
+        match number.filter(|number| segment_name(*number) == found) {
             Some(number) => parts.push(number),
             None => strays.push(format!("{ENTRIES}/{found}")),
         }

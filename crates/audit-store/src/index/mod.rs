@@ -6,33 +6,25 @@
 //! say which to use, and there is no manifest to keep in step.
 
 mod id_filter;
+mod maintenance;
 mod pages;
 mod postings;
 mod run;
-mod upkeep;
+mod span;
 
 use std::io;
 use std::sync::Arc;
 
-use audit_core::{Hash, Timestamp};
+use audit_core::Hash;
 use audit_merkle::MacKey;
 use audit_merkle::tree::{Frontier, Node, hash_children};
 
+pub(crate) use maintenance::{add_runs, merge_runs, remove_runs_except};
 pub(crate) use postings::{EntryKeys, Key, Postings};
-pub(crate) use run::{Run, Span};
-pub(crate) use upkeep::{add_runs, merge_runs, remove_runs_except};
+pub(crate) use run::Run;
+pub(crate) use span::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Span};
 
-use crate::store::{Place, Shelf};
-
-pub(crate) const BLOCK_LEVEL: u32 = 6;
-pub(crate) const BLOCK_ENTRIES: u64 = 1 << BLOCK_LEVEL;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BlockInfo {
-    pub start: Place,
-    pub earliest: Timestamp,
-    pub latest: Timestamp,
-}
+use crate::store::IndexFiles;
 
 /// Runs that cover the first blocks of a log without a gap. Any error means: do without them.
 #[derive(Clone, Default)]
@@ -45,14 +37,14 @@ impl Index {
     /// With `key`, every page must bear its MAC.
     pub fn reopen(
         &self,
-        shelf: &dyn Shelf,
+        files: &dyn IndexFiles,
         key: Option<&MacKey>,
         wanted: impl Fn(Span) -> bool,
     ) -> Self {
         let mut index = Self::default();
         // A merge may remove a run between its being listed and being opened.
         for _attempt in 0..3 {
-            let mut spans = Span::list(shelf);
+            let mut spans = Span::list(files);
             spans.retain(|span| wanted(*span));
             index = Self::default();
             let mut vanished = false;
@@ -61,7 +53,7 @@ impl Index {
                     continue;
                 }
                 let open = self.runs.iter().find(|run| run.span() == span).cloned();
-                match open.map_or_else(|| Run::open(shelf, span, key).map(Arc::new), Ok) {
+                match open.map_or_else(|| Run::open(files, span, key).map(Arc::new), Ok) {
                     Ok(run) => index.runs.push(run),
                     Err(error) => vanished |= error.kind() == io::ErrorKind::NotFound,
                 }

@@ -1,7 +1,6 @@
 //! One file of the index. In its pages stand the root, a summary, the blocks, the nodes level by
 //! level, and the postings in order.
 
-use std::cmp::Reverse;
 use std::io;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,66 +12,12 @@ use audit_merkle::tree::Node;
 use super::id_filter::IdFilter;
 use super::pages::{PageReader, PageWriter};
 use super::postings::Posting;
-use super::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Key};
+use super::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Key, Span};
 use crate::Query;
-use crate::store::{Place, Shelf};
+use crate::store::{IndexFiles, Place};
 
 /// The size of the root, the summary, a block and a node.
 const RECORD: u64 = 32;
-const SUFFIX: &str = ".v1";
-
-/// The blocks that a run is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub first: u64,
-    pub blocks: u64,
-}
-
-impl Span {
-    pub const SIZES: [u64; 5] = [4, 32, 256, 2048, 16384];
-
-    /// The runs on a shelf, in order, the larger first where they start together.
-    pub fn list(shelf: &dyn Shelf) -> Vec<Self> {
-        let names = shelf.list().unwrap_or_default();
-        let mut spans: Vec<_> = names.iter().filter_map(|name| Self::from_name(name)).collect();
-        spans.sort_by_key(|span| (span.first, Reverse(span.blocks)));
-        spans
-    }
-
-    pub fn end(self) -> u64 {
-        self.first + self.blocks
-    }
-
-    pub fn root(self) -> Node {
-        Node { level: BLOCK_LEVEL + self.blocks.ilog2(), index: self.first / self.blocks }
-    }
-
-    pub fn name(self) -> String {
-        format!("{:020}-{}{SUFFIX}", self.first * BLOCK_ENTRIES, self.blocks * BLOCK_ENTRIES)
-    }
-
-    fn from_name(name: &str) -> Option<Self> {
-        let (first, entries) = name.strip_suffix(SUFFIX)?.split_once('-')?;
-        let blocks = |entries: &str| Some(entries.parse::<u64>().ok()? / BLOCK_ENTRIES);
-        let span = Self { first: blocks(first)?, blocks: blocks(entries)? };
-        let is_aligned =
-            Self::SIZES.contains(&span.blocks) && span.first.is_multiple_of(span.blocks);
-        (is_aligned && span.name() == name).then_some(span)
-    }
-
-    /// Every node from the blocks up to the root.
-    pub(super) fn nodes(self) -> impl Iterator<Item = Node> {
-        (0..=self.blocks.ilog2()).flat_map(move |height| {
-            let level = BLOCK_LEVEL + height;
-            (self.first >> height..self.end() >> height).map(move |index| Node { level, index })
-        })
-    }
-
-    /// The root is part of it, so a page of a history that was rolled back does not fit.
-    fn identity(self, root: Hash) -> Hash {
-        Hash::of(&[self.name().as_bytes(), root.as_bytes()].concat())
-    }
-}
 
 pub(crate) struct Run {
     span: Span,
@@ -86,9 +31,13 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub(super) fn open(shelf: &dyn Shelf, span: Span, key: Option<&MacKey>) -> io::Result<Self> {
+    pub(super) fn open(
+        files: &dyn IndexFiles,
+        span: Span,
+        key: Option<&MacKey>,
+    ) -> io::Result<Self> {
         // The largest runs are never merged away, and a log may have more than it can hold open.
-        let blob = shelf.open(&span.name(), Span::SIZES.last() != Some(&span.blocks))?;
+        let blob = files.open(&span.name(), Span::SIZES.last() != Some(&span.blocks))?;
         let mut root = [0; 32];
         blob.read_at(0, &mut root)?;
         let root = Hash::from_bytes(root);
@@ -213,13 +162,13 @@ pub(super) struct Contents<P> {
 }
 
 impl<P: Iterator<Item = io::Result<Posting>>> Contents<P> {
-    pub fn put(mut self, shelf: &dyn Shelf, key: &MacKey) -> io::Result<()> {
+    pub fn put(mut self, files: &dyn IndexFiles, key: &MacKey) -> io::Result<()> {
         let root = *self.nodes.last().ok_or(io::ErrorKind::InvalidInput)?;
         let earliest = self.blocks.iter().map(|b| b.earliest).fold(Timestamp::MAX, Ord::min);
         let latest = self.blocks.iter().map(|b| b.latest).fold(Timestamp::MIN, Ord::max);
         // A small run is quicker to make again after a power cut than to sync every time.
         let durable = self.span.blocks >= 2048;
-        shelf.put(&self.span.name(), durable, &mut |out| {
+        files.put(&self.span.name(), durable, &mut |out| {
             let mut pages = PageWriter::new(out, self.span.identity(root), key);
             pages.push(root.as_bytes())?;
             pages.push(&record(self.posting_count, 0, earliest, latest))?;

@@ -9,11 +9,12 @@ use std::time::Duration;
 use audit_core::{AuditEntry, Hash};
 use futures_util::{FutureExt, SinkExt, future};
 
+use super::columns;
 use super::connection::{Connection, quoted};
 use super::database::PATIENCE;
 use super::fault::Fault;
 use super::rows::{column, end_after, place};
-use super::{PostgresStore, SCHEMA_VERSION, columns};
+use super::store::{PostgresStore, SCHEMA_VERSION};
 use crate::store::{Appender, Fragment, Lines, Place};
 use crate::{Error, ErrorKind, Problem, ProblemKind, Result, Store};
 
@@ -116,7 +117,7 @@ impl PostgresAppender {
         let outcome = self.connection.as_mut().map_or(Err(Fault::LockLost), work);
         if outcome.is_err() {
             self.left = None;
-            self.connection.take().into_iter().for_each(Connection::sever);
+            self.connection.take().into_iter().for_each(Connection::abort);
         }
         outcome
     }
@@ -137,7 +138,7 @@ impl PostgresAppender {
     }
 
     /// Finds out whether a commit whose reply was lost took place, and makes it if it did not and
-    /// still can. Once the lock is ours again, the old session is gone and its fate is fixed.
+    /// still can. Once the lock is ours again, the old session is gone and its outcome is fixed.
     fn settle(&mut self, rows: &Arc<[u8]>, before: &State, after: &State) -> Result<bool, Fault> {
         self.take_lock()?;
         if self.found == *before {

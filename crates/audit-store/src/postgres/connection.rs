@@ -145,7 +145,7 @@ impl Connection {
     }
 
     /// Closes the socket without waiting for what is outstanding.
-    pub fn sever(self) {
+    pub fn abort(self) {
         self.socket.abort();
     }
 }

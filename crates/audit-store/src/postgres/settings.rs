@@ -55,9 +55,10 @@ impl Settings {
             let stand_in = entry(name).map(|(_, name)| *name).filter(|name| !name.is_empty());
             url.parameters.get(name).cloned().or_else(|| variable(stand_in?))
         };
-        let home = variable("HOME").map(PathBuf::from).or_else(std::env::home_dir);
+        let setup = variable("HOME").map(PathBuf::from).or_else(std::env::home_dir);
         let file = |name, usual: &str| {
-            let usual = || home.as_ref().map(|home| home.join(usual)).filter(|path| path.exists());
+            let usual =
+                || setup.as_ref().map(|setup| setup.join(usual)).filter(|path| path.exists());
             get(name).map(PathBuf::from).or_else(usual)
         };
         let servers = servers(&get("host").unwrap_or_default(), &get("port").unwrap_or_default())?;

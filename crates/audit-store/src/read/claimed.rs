@@ -9,7 +9,6 @@ use crate::store::Place;
 
 impl Reader {
     /// The id on the first line that claims to be entry `sequence`. Nothing vouches for it.
-    #[doc(hidden)]
     pub fn claimed_id(&self, sequence: u64) -> Result<Option<EntryId>> {
         let (mut extent, mark) = (self.store.extent()?, format!("\"sequence\":{sequence},"));
         let (mut from, mut buffer) = (Place::default(), Vec::new());

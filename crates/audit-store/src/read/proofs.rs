@@ -19,7 +19,7 @@ impl Snapshot {
         if sequence >= size {
             return Ok(None);
         }
-        let (_, path) = self.surely(|snapshot| {
+        let (_, path) = self.with_rescan(|snapshot| {
             let leaf = Node { level: 0, index: sequence };
             let found = snapshot.node(leaf).and_then(|leaf| {
                 Ok((leaf, tree::prove_inclusion(sequence, size, |node| snapshot.node(node))?))
@@ -39,7 +39,7 @@ impl Snapshot {
         if old_size > size {
             return Err(refusal_by_kept(&log, Problem::rolled_back(old_size, size)));
         }
-        let hashes = self.surely(|snapshot| {
+        let hashes = self.with_rescan(|snapshot| {
             let root = snapshot.checkpoint.root();
             let found = Frontier::resume(old_size, |node| snapshot.node(node)).and_then(|then| {
                 Ok((then.root(), tree::prove_consistency(old_size, size, |n| snapshot.node(n))?))
@@ -55,12 +55,12 @@ impl Snapshot {
 
     fn node(&mut self, node: Node) -> Result<Hash, NodeError> {
         if node.level >= BLOCK_LEVEL {
-            return self.survey.atlas.node(node).ok_or(None);
+            return self.scan.map.node(node).ok_or(None);
         }
         let number = (node.index << node.level) / BLOCK_ENTRIES;
         if !self.block_trees.contains_key(&number) {
             let block =
-                self.survey.atlas.block(self.extent.as_mut(), number, |_| false)?.ok_or(None)?;
+                self.scan.map.block(self.extent.as_mut(), number, |_| false)?.ok_or(None)?;
             if self.block_trees.len() > 64 {
                 self.block_trees.clear();
             }

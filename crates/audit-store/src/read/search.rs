@@ -13,12 +13,12 @@ use crate::{Matches, Query, Result};
 impl Snapshot {
     /// The last matches, up to the query's limit, in log order.
     pub fn last(&mut self, query: &Query) -> Result<Matches> {
-        let most = query.most();
+        let limit = query.max_matches();
         // Ids are unique, so there is no earlier match to look for.
-        let wanted = if query.entry_id.is_some() { 1 } else { most.saturating_add(1) };
+        let wanted = if query.entry_id.is_some() { 1 } else { limit.saturating_add(1) };
         let mut entries = self.entries(query).rev().take(wanted).collect::<Result<Vec<_>>>()?;
-        let has_more = entries.len() > most;
-        entries.truncate(most);
+        let has_more = entries.len() > limit;
+        entries.truncate(limit);
         entries.reverse();
         Ok(Matches { entries, has_more })
     }
@@ -30,31 +30,31 @@ impl Snapshot {
 
     /// Every match in log order, read as it is asked for.
     pub fn entries(&mut self, query: &Query) -> Entries<'_> {
-        let unread = query.first_sequence / BLOCK_ENTRIES..self.survey.atlas.blocks();
+        let unread = query.first_sequence / BLOCK_ENTRIES..self.scan.map.blocks();
         let (keys, query) = (Key::of_query(query), query.clone());
         let (front, back) = Default::default();
         Entries { snapshot: self, query, keys, unread, front, back }
     }
 
-    /// The stretch of blocks around `block` that one run, or the survey, knows about, and those
+    /// The range of blocks around `block` that one run, or the scan, knows about, and those
     /// of them that may hold a match.
-    fn candidates(&self, block: u64, keys: &[Key], query: &Query) -> Option<Stretch> {
-        let (atlas, noted) = (&self.survey.atlas, self.survey.atlas.first_noted());
+    fn candidates(&self, block: u64, keys: &[Key], query: &Query) -> Option<Candidates> {
+        let (map, noted) = (&self.scan.map, self.scan.map.first_noted());
         if block >= noted {
-            let blocks = noted..atlas.blocks();
+            let blocks = noted..map.blocks();
             let is_expected = self.expected == *query;
             let candidates =
-                if is_expected { self.survey.matching.clone() } else { blocks.clone().collect() };
-            return Some(Stretch { blocks, candidates });
+                if is_expected { self.scan.matching.clone() } else { blocks.clone().collect() };
+            return Some(Candidates { blocks, candidates });
         }
-        let run = atlas.index.run_of(block).ok()?;
+        let run = map.index.run_of(block).ok()?;
         let blocks = run.span().first..run.span().end().min(noted);
-        Some(Stretch { blocks, candidates: run.candidates(keys, query).ok()? })
+        Some(Candidates { blocks, candidates: run.candidates(keys, query).ok()? })
     }
 }
 
 #[derive(Debug, Default)]
-struct Stretch {
+struct Candidates {
     blocks: Range<u64>,
     candidates: Vec<u64>,
 }
@@ -72,13 +72,12 @@ pub struct Entries<'a> {
 
 #[derive(Debug, Default)]
 struct End {
-    stretch: Stretch,
+    range: Candidates,
     ready: VecDeque<Slot>,
 }
 
 impl Entries<'_> {
     /// The snapshot, for proving entries while going through them.
-    #[doc(hidden)]
     pub fn snapshot(&mut self) -> &mut Snapshot {
         self.snapshot
     }
@@ -86,7 +85,7 @@ impl Entries<'_> {
     fn advance(&mut self, forwards: bool) -> Option<Result<AuditEntry>> {
         let entry = self.next_slot(forwards)?.and_then(|slot| match slot.held {
             Some(entry) => Ok(entry),
-            None => self.snapshot.surely(|snapshot| slot.read_again(snapshot.extent.as_mut())),
+            None => self.snapshot.with_rescan(|snapshot| slot.read_again(snapshot.extent.as_mut())),
         });
         if entry.is_err() {
             (self.unread, self.front, self.back) = Default::default();
@@ -111,11 +110,11 @@ impl Entries<'_> {
             let step = |snapshot: &mut Snapshot| {
                 let stepped = near.step(snapshot, query, keys, unread, forwards)?;
                 if stepped.is_none() {
-                    near.stretch = Stretch::default();
+                    near.range = Candidates::default();
                 }
                 Ok(stepped)
             };
-            if let Err(error) = self.snapshot.surely(step) {
+            if let Err(error) = self.snapshot.with_rescan(step) {
                 return Some(Err(error));
             }
         }
@@ -123,7 +122,7 @@ impl Entries<'_> {
 }
 
 impl End {
-    /// Reads the nearest candidate block, or passes over a stretch that has none.
+    /// Reads the nearest candidate block, or passes over a range that has none.
     fn step(
         &mut self,
         snapshot: &mut Snapshot,
@@ -133,22 +132,22 @@ impl End {
         forwards: bool,
     ) -> Result<Option<()>> {
         let nearest = if forwards { unread.start } else { unread.end - 1 };
-        if !self.stretch.blocks.contains(&nearest) {
-            let Some(stretch) = snapshot.candidates(nearest, keys, query) else { return Ok(None) };
-            self.stretch = stretch;
+        if !self.range.blocks.contains(&nearest) {
+            let Some(range) = snapshot.candidates(nearest, keys, query) else { return Ok(None) };
+            self.range = range;
         }
-        let Stretch { blocks, candidates } = &self.stretch;
+        let Candidates { blocks, candidates } = &self.range;
         let within = blocks.start.max(unread.start)..blocks.end.min(unread.end);
         let position = |block| candidates.partition_point(|candidate| *candidate < block);
         let left = &candidates[position(within.start)..position(within.end)];
         let done = match if forwards { left.first() } else { left.last() } {
             None => within,
             Some(&number) => {
-                let atlas = &snapshot.survey.atlas;
-                let Some(info) = atlas.info(number) else { return Ok(None) };
+                let map = &snapshot.scan.map;
+                let Some(info) = map.info(number) else { return Ok(None) };
                 if query.overlaps(info.earliest, info.latest) {
                     let matches = |entry: &AuditEntry| query.matches(entry);
-                    let read = atlas.block(snapshot.extent.as_mut(), number, matches)?;
+                    let read = map.block(snapshot.extent.as_mut(), number, matches)?;
                     let Some(block) = read else { return Ok(None) };
                     self.ready = block.slots.into();
                 }

@@ -6,7 +6,7 @@ use audit_merkle::tree::Tree;
 use foldhash::HashMap;
 
 use super::{Reader, Uncovered};
-use crate::atlas::Atlas;
+use crate::block_map::BlockMap;
 use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::notice::entries;
@@ -18,8 +18,8 @@ pub struct Snapshot {
     pub(super) reader: Reader,
     pub(super) checkpoint: Checkpoint,
     pub(super) extent: Box<dyn Extent>,
-    pub(super) survey: Survey,
-    /// The query whose matches the survey noted.
+    pub(super) scan: Scan,
+    /// The query whose matches the scan noted.
     pub(super) expected: Query,
     /// The trees of the blocks that proofs have needed lately.
     pub(super) block_trees: HashMap<u64, Tree>,
@@ -27,8 +27,8 @@ pub struct Snapshot {
 }
 
 /// The outcome of reading what the index does not cover.
-pub(super) struct Survey {
-    pub atlas: Atlas,
+pub(super) struct Scan {
+    pub map: BlockMap,
     /// The blocks that were read and hold a match, in order.
     pub matching: Vec<u64>,
     tail: Tail,
@@ -43,7 +43,7 @@ impl Snapshot {
         };
         let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
         let log = reader.location();
-        let withheld = match &snapshot.survey.tail {
+        let withheld = match &snapshot.scan.tail {
             Tail::Clean => return Ok(snapshot),
             Tail::Torn(_) => return snapshot.tell_of_torn_line().map(|()| snapshot),
             Tail::Bad(_, problem) => format!(
@@ -86,25 +86,25 @@ impl Snapshot {
     ) -> Result<Self> {
         let mut extent = reader.store.extent()?;
         let covered = (checkpoint.size(), checkpoint.root());
-        let mut survey_from =
-            |atlas| survey(reader, extent.as_mut(), atlas, covered, beyond, query);
+        let mut scan_from =
+            |map| scan_unindexed(reader, extent.as_mut(), map, covered, beyond, query);
         let whole_blocks = checkpoint.size() / BLOCK_ENTRIES;
         let mut index = Index::default();
         if reader.use_index {
             let key = reader.usable_secret().map(|keys| &keys.secrets.index);
-            index = index.reopen(reader.store.shelf(), key, |span| span.first < whole_blocks);
+            index = index.reopen(reader.store.index_files(), key, |span| span.first < whole_blocks);
         }
         let blocks = index.blocks().min(whole_blocks);
-        let survey = match Atlas::resume(index, blocks).map(&mut survey_from) {
-            Some(Ok(survey)) => survey,
+        let scan = match BlockMap::resume(index, blocks).map(&mut scan_from) {
+            Some(Ok(scan)) => scan,
             Some(Err(error)) if blocks == 0 || error.kind() != ErrorKind::Damaged => {
                 return Err(error);
             }
-            _ => survey_from(Atlas::default()).inspect(|_| reader.index_was_useless())?,
+            _ => scan_from(BlockMap::default()).inspect(|_| reader.index_was_useless())?,
         };
         let (reader, expected) = (reader.clone(), query.clone());
         let block_trees = HashMap::default();
-        Ok(Self { reader, checkpoint, extent, survey, expected, block_trees, is_whole: true })
+        Ok(Self { reader, checkpoint, extent, scan, expected, block_trees, is_whole: true })
     }
 
     /// The signed checkpoint that the snapshot rests on.
@@ -114,7 +114,7 @@ impl Snapshot {
 
     /// The number of entries. With the secret, it may be more than the checkpoint covers.
     pub fn size(&self) -> u64 {
-        self.survey.atlas.size()
+        self.scan.map.size()
     }
 
     /// False if lines at the end were withheld because nothing vouches for them.
@@ -124,42 +124,43 @@ impl Snapshot {
 
     /// Runs `attempt`, which gives `None` when what it read does not fit the tree. Then either the
     /// index is at fault and it succeeds after a scan, or the scan finds the damage.
-    pub(super) fn surely<T>(
+    pub(super) fn with_rescan<T>(
         &mut self,
         mut attempt: impl FnMut(&mut Self) -> Result<Option<T>>,
     ) -> Result<T> {
         if let Some(answer) = attempt(self)? {
             return Ok(answer);
         }
-        let known = (self.size(), self.survey.atlas.tree.root());
+        let known = (self.size(), self.scan.map.tree.root());
         self.extent = self.reader.store.extent()?;
-        let (extent, atlas) = (self.extent.as_mut(), Atlas::default());
-        self.survey = survey(&self.reader, extent, atlas, known, Beyond::Ignore, &self.expected)?;
+        let (extent, map) = (self.extent.as_mut(), BlockMap::default());
+        self.scan =
+            scan_unindexed(&self.reader, extent, map, known, Beyond::Ignore, &self.expected)?;
         self.reader.index_was_useless();
         let changed = format!("{} changed while it was being read", self.reader.location());
         attempt(self)?.ok_or_else(|| Error::new(ErrorKind::Io, changed))
     }
 }
 
-fn survey(
+fn scan_unindexed(
     reader: &Reader,
     extent: &mut dyn Extent,
-    mut atlas: Atlas,
+    mut map: BlockMap,
     covered: (u64, Hash),
     beyond: Beyond<'_>,
     query: &Query,
-) -> Result<Survey> {
+) -> Result<Scan> {
     let mut matching = Vec::new();
-    let note = |atlas: &mut Atlas, matches: bool| {
-        let block = atlas.blocks() - 1;
+    let note = |map: &mut BlockMap, matches: bool| {
+        let block = map.blocks() - 1;
         if matches && matching.last() != Some(&block) {
             matching.push(block);
         }
     };
     let (store, observer) = (reader.store.as_ref(), reader.observer.as_ref());
     let follow = Follow { store, observer, covered, beyond };
-    let tail = follow.run(&mut atlas, extent, |entry| query.matches(&entry), note)?;
-    Ok(Survey { atlas, matching, tail })
+    let tail = follow.run(&mut map, extent, |entry| query.matches(&entry), note)?;
+    Ok(Scan { map, matching, tail })
 }
 
 impl Reader {

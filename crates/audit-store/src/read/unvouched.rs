@@ -12,7 +12,6 @@ use crate::store::Place;
 impl Reader {
     /// Shows `visit` the first `count` lines: the entry, or `None` where its own hash does not hold.
     /// Nothing vouches for them. Unlike a snapshot, it holds only a few lines at a time.
-    #[doc(hidden)]
     pub fn unvouched_lines(
         &self,
         count: u64,

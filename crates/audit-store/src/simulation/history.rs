@@ -8,9 +8,10 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::journal::{Site, Step};
-use super::model::{Disk, Image, Luck};
+use super::model::{Chance, Disk, Image};
 use super::promises::Promises;
-use super::workload::{Home, Task, Workload};
+use super::setup::Setup;
+use super::workload::{Task, Workload};
 
 const PROCESSES: usize = 4;
 /// How many steps it may take for a missing sync to matter.
@@ -24,7 +25,7 @@ const LARGE: usize = 64 << 10;
 #[derive(Clone)]
 pub struct History {
     name: String,
-    home: Home,
+    setup: Setup,
     start: Image,
     promised: Promises,
     steps: Vec<Step>,
@@ -35,7 +36,7 @@ pub struct History {
 impl History {
     pub fn of(workload: &Workload, steps: Vec<Step>, name: String) -> Self {
         let (start, promised) = Default::default();
-        Self { name, home: workload.home, start, promised, steps, first_new: 0 }
+        Self { name, setup: workload.setup, start, promised, steps, first_new: 0 }
     }
 
     /// One history for each process. Each starts where the last was killed or lost its power.
@@ -108,7 +109,7 @@ impl History {
         let has_failed = stopped.steps.iter().any(|step| matches!(step, Step::FailedSync(_)));
         if has_failed || random.bool() {
             let (disk, promised) = stopped.replay();
-            let start = disk.after_power_cut(&mut Luck { random, share: 0.5 });
+            let start = disk.after_power_cut(&mut Chance { random, share: 0.5 });
             stopped = Self { start, promised, steps: Vec::new(), ..stopped };
         }
         Self { first_new: stopped.steps.len(), ..stopped }
@@ -157,9 +158,9 @@ impl History {
             let ((disk, promised), random) = (&state, &mut Rng::with_seed(at as u64));
             let is_large = disk.size() > LARGE;
             for &share in &SHARES[..if is_large { 3 } else { SHARES.len() }] {
-                let image = disk.after_power_cut(&mut Luck { random, share });
+                let image = disk.after_power_cut(&mut Chance { random, share });
                 if seen.insert(hasher.hash_one((&image, promised))) {
-                    let kept = promised.are_kept_by(&image, self.home);
+                    let kept = promised.are_kept_by(&image, self.setup);
                     kept.map_err(|broken| self.describe(&broken, at, &image))?;
                 }
             }

@@ -5,8 +5,9 @@ use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::promises::Promise;
-use crate::directory::disk::Change;
+use audit_core::Hash;
+
+use crate::directory::change::Change;
 use crate::lock;
 
 static WATCHED: Mutex<Vec<(PathBuf, Arc<Mutex<Journal>>)>> = Mutex::new(Vec::new());
@@ -119,4 +120,13 @@ pub fn perform<T>(
         Change::SyncFolder => Step::Sync(path, site(true)),
     });
     Ok(outcome)
+}
+
+#[derive(Clone, Debug)]
+pub enum Promise {
+    Key(String),
+    Receipt(u64, Hash),
+    Checkpoint(u64),
+    /// Bytes with this hash were on the disk, and may be cut only if they are kept.
+    Evidence(Hash),
 }

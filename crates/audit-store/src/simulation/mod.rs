@@ -7,6 +7,7 @@ mod history;
 mod journal;
 mod model;
 mod promises;
+mod setup;
 mod syncs;
 mod workload;
 
@@ -19,11 +20,11 @@ use workload::{Task, Workload};
 
 /// `cargo xtask crashes` sets it.
 const STATES_VARIABLE: &str = "AGENT_AUDIT_CRASH_STATES";
-const LEAST_STATES: usize = 10_000;
+const MIN_STATES: usize = 10_000;
 
 #[test]
 fn a_power_cut_anywhere_loses_no_receipt_and_raises_no_alarm() {
-    let wanted = std::env::var(STATES_VARIABLE).map_or(LEAST_STATES, |n| n.parse().unwrap());
+    let wanted = std::env::var(STATES_VARIABLE).map_or(MIN_STATES, |n| n.parse().unwrap());
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let explore = |first_seed: u64| {
         let (mut seeds, mut states) = ((first_seed..).step_by(cores), 0);

@@ -65,7 +65,7 @@ enum Edit {
 }
 
 /// Decides what becomes of each thing that was not synced.
-pub struct Luck<'a> {
+pub struct Chance<'a> {
     pub random: &'a mut Rng,
     /// The chance that it is kept.
     pub share: f64,
@@ -122,10 +122,10 @@ impl Disk {
         self.image(&mut |node| node.shown.clone())
     }
 
-    pub fn after_power_cut(&self, luck: &mut Luck<'_>) -> Image {
+    pub fn after_power_cut(&self, chance: &mut Chance<'_>) -> Image {
         self.image(&mut |node| {
             let mut content = node.safe.clone();
-            node.unsynced.iter().for_each(|edit| content.apply_by_luck(edit, luck));
+            node.unsynced.iter().for_each(|edit| content.apply_by_chance(edit, chance));
             content
         })
     }
@@ -186,16 +186,16 @@ impl Content {
         }
     }
 
-    fn apply_by_luck(&mut self, edit: &Edit, luck: &mut Luck<'_>) {
+    fn apply_by_chance(&mut self, edit: &Edit, chance: &mut Chance<'_>) {
         let Edit::Write { at, bytes } = edit else {
-            return if luck.keeps() {
+            return if chance.keeps() {
                 self.apply(edit)
             };
         };
-        match luck.random.u8(..4) {
-            _ if luck.keeps() => self.apply(edit),
-            _ if luck.share == 0.0 => {}
-            0 => self.write(*at, &bytes[..luck.random.usize(..=bytes.len())]),
+        match chance.random.u8(..4) {
+            _ if chance.keeps() => self.apply(edit),
+            _ if chance.share == 0.0 => {}
+            0 => self.write(*at, &bytes[..chance.random.usize(..=bytes.len())]),
             1 => self.write(*at, &bytes[..bytes.len().saturating_sub(1)]),
             // The new length reached the disk, and none of the bytes did.
             2 => self.bytes.resize(self.bytes.len().max(at + bytes.len()), 0),
@@ -203,7 +203,7 @@ impl Content {
                 let (first, rest) = bytes.split_at(bytes.len().min(SECTOR - at % SECTOR));
                 let mut at = *at;
                 for sector in [first].into_iter().chain(rest.chunks(SECTOR)) {
-                    if luck.keeps() {
+                    if chance.keeps() {
                         self.write(at, sector);
                     }
                     at += sector.len();
@@ -218,7 +218,7 @@ impl Content {
     }
 }
 
-impl Luck<'_> {
+impl Chance<'_> {
     fn keeps(&mut self) -> bool {
         self.random.f64() < self.share
     }

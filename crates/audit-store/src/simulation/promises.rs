@@ -6,19 +6,10 @@ use std::time::Duration;
 
 use audit_core::{AuditEntry, Field, Hash};
 
-use super::journal::Watch;
+use super::journal::{Promise, Watch};
 use super::model::Image;
-use super::workload::{Home, LOG, drafts};
+use super::setup::{LOG, Setup, drafts};
 use crate::{Error, ErrorKind, ProblemKind, Query, Reader, Result};
-
-#[derive(Clone, Debug)]
-pub enum Promise {
-    Key(String),
-    Receipt(u64, Hash),
-    Checkpoint(u64),
-    /// Bytes with this hash were on the disk, and may be cut only if they are kept.
-    Evidence(Hash),
-}
 
 #[derive(Clone, Debug, Default, Hash)]
 pub struct Promises {
@@ -41,14 +32,14 @@ impl Promises {
     }
 
     /// No false alarm, the log goes on, and nothing that was promised is lost.
-    pub fn are_kept_by(&self, image: &Image, home: Home) -> Verdict {
+    pub fn are_kept_by(&self, image: &Image, setup: Setup) -> Verdict {
         let watch = Watch::new(None);
         image.write(watch.path());
-        let reader = Reader::new(home.store(watch.path())).patience(Duration::ZERO);
+        let reader = Reader::new(setup.store(watch.path())).patience(Duration::ZERO);
         let has_gap = has_gap(image);
-        self.check_as_found(&reader, home, watch.path(), has_gap)?;
+        self.check_as_found(&reader, setup, watch.path(), has_gap)?;
 
-        let writer = home.open(watch.path(), has_gap)?;
+        let writer = setup.open(watch.path(), has_gap)?;
         let key = writer.verifier_key().clone();
         require(self.key.as_ref().is_none_or(|was| *was == key.to_string()), "the key changed")?;
         writer.append(drafts(1))?.remove(0)?;
@@ -67,7 +58,7 @@ impl Promises {
         self.check_evidence(&Image::read(watch.path()), &entries)
     }
 
-    fn check_as_found(&self, reader: &Reader, home: Home, root: &Path, has_gap: bool) -> Verdict {
+    fn check_as_found(&self, reader: &Reader, setup: Setup, root: &Path, has_gap: bool) -> Verdict {
         let found = match reader.verify(None) {
             Err(error) if error.kind() == ErrorKind::NoLog && self.key.is_none() => return Ok(()),
             // A log that was never finished looks like one that was emptied, and must not pass.
@@ -84,7 +75,7 @@ impl Promises {
         if self.key.is_some() {
             require(reader.checkpoint()?.size() >= self.covered, "a checkpoint is lost")?;
         }
-        if let Some(secret) = home.secret(root).load(&())?.filter(|_| !has_gap) {
+        if let Some(secret) = setup.secret(root).load(&())?.filter(|_| !has_gap) {
             reader.clone().secret(secret).verify(None)?.into_result()?;
         }
         Ok(())

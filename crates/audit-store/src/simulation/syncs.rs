@@ -8,8 +8,8 @@ use super::journal::Site;
 const SOURCES: [(&str, &str); 4] = [
     ("appender.rs", include_str!("../directory/appender.rs")),
     ("set_aside.rs", include_str!("../directory/set_aside.rs")),
-    ("shelf.rs", include_str!("../directory/shelf.rs")),
-    ("secret.rs", include_str!("../secret.rs")),
+    ("index_files.rs", include_str!("../directory/index_files.rs")),
+    ("creation.rs", include_str!("../write/creation.rs")),
 ];
 
 /// Each call that syncs, and whether it syncs a file, a folder or both.

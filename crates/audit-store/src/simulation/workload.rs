@@ -1,49 +1,12 @@
 //! Seeded work on a log, run for real and noted step by step.
 
-use std::path::Path;
-use std::sync::LazyLock;
-
-use audit_core::{AuditEvent, Draft, Environment};
-use audit_merkle::SigningKey;
 use fastrand::Rng;
 
-use super::journal::{Step, Watch};
+use super::journal::{Promise, Step, Watch};
 use super::model::{Disk, Image};
-use super::promises::{Promise, fragments, has_gap};
-use crate::{DirectoryStore, ErrorKind, Result, Secret, Writer};
-
-pub const LOG: &str = "logs/audit";
-
-/// How a log is set up.
-#[derive(Clone, Copy)]
-pub struct Home {
-    segment_size: u64,
-    /// `None` if the caller keeps the key.
-    key_file: Option<&'static str>,
-}
-
-impl Home {
-    pub fn store(self, root: &Path) -> DirectoryStore {
-        DirectoryStore::new(root.join(LOG)).segment_size(self.segment_size)
-    }
-
-    pub fn secret(self, root: &Path) -> Secret {
-        static KEPT: LazyLock<SigningKey> = LazyLock::new(|| SigningKey::generate("kept").unwrap());
-        self.key_file
-            .map_or_else(|| Secret::Key(KEPT.clone()), |name| Secret::File(root.join(name)))
-    }
-
-    pub fn open(self, root: &Path, repair: bool) -> Result<Writer> {
-        let builder = || Writer::builder(self.store(root), self.secret(root));
-        if repair {
-            builder().repair()
-        } else if self.key_file.is_none() && !root.join(LOG).join("checkpoint").exists() {
-            builder().create()
-        } else {
-            builder().open_or_create()
-        }
-    }
-}
+use super::promises::{fragments, has_gap};
+use super::setup::{Setup, drafts};
+use crate::{ErrorKind, Result, Writer};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Task {
@@ -54,7 +17,7 @@ pub enum Task {
 
 /// What one process does between its start and its end.
 pub struct Workload {
-    pub home: Home,
+    pub setup: Setup,
     pub tasks: Vec<Task>,
     pub fails_at: Option<usize>,
 }
@@ -70,7 +33,7 @@ impl Workload {
         let segment_size = [1, 1_500, 4_000][random.usize(..3)] + 200 * bulk as u64;
         let key_file = [Some("logs/audit.key"), Some("keys/audit.key"), None][random.usize(..3)];
         let mut workload =
-            Self { home: Home { segment_size, key_file }, tasks: Vec::new(), fails_at: None };
+            Self { setup: Setup { segment_size, key_file }, tasks: Vec::new(), fails_at: None };
         workload.tasks.extend((bulk > 0).then_some(Task::Append(bulk)));
         workload.add_tasks(random);
         workload
@@ -79,7 +42,7 @@ impl Workload {
     /// More work on the same log.
     pub fn next(&self, random: &mut Rng) -> Self {
         let fails_at = random.bool().then(|| random.usize(..24));
-        let mut workload = Self { home: self.home, tasks: Vec::new(), fails_at };
+        let mut workload = Self { setup: self.setup, tasks: Vec::new(), fails_at };
         workload.add_tasks(random);
         workload
     }
@@ -126,7 +89,7 @@ impl Workload {
         repair: &mut bool,
     ) -> Result<()> {
         if writer.is_none() {
-            let opened = writer.insert(self.home.open(watch.path(), *repair)?);
+            let opened = writer.insert(self.setup.open(watch.path(), *repair)?);
             watch.promise(Promise::Key(opened.verifier_key().to_string()));
             *repair = false;
         }
@@ -144,9 +107,4 @@ impl Workload {
         }
         Ok(())
     }
-}
-
-pub fn drafts(count: usize) -> Vec<Draft> {
-    let event = |number| AuditEvent::new("tool_invocation", format!("did:a:{}", number % 3), "go");
-    (0..count).map(|number| Draft::new(event(number), &Environment::default()).unwrap()).collect()
 }

@@ -15,7 +15,7 @@ pub use report::Verification;
 
 use crate::scan::{Untidiness, scan};
 use crate::store::Extent;
-use crate::trust::Heading;
+use crate::trust::Metadata;
 use crate::{KeySource, Reader, Result};
 
 pub(crate) fn verify(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
@@ -36,17 +36,17 @@ enum Tail {
 
 fn attempt(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<(Verification, Tail)> {
     let (store, mut report) = (reader.store.as_ref(), Verification::blank());
-    let heading = match reader.heading() {
-        Ok(heading) => heading,
+    let metadata = match reader.metadata() {
+        Ok(metadata) => metadata,
         Err(error) => {
             report.add_problem(error.problem().cloned().ok_or(error)?);
             return Ok((report, Tail::Settled));
         }
     };
     let mut extent = store.extent()?;
-    let checkpoint = check_heading(reader, &heading, &mut report);
+    let checkpoint = check_metadata(reader, &metadata, &mut report);
     let kept = report.admit_kept(kept);
-    let padded = heading.keys_untidy || checkpoint.as_ref().is_some_and(Checkpoint::was_untidy);
+    let padded = metadata.keys_untidy || checkpoint.as_ref().is_some_and(Checkpoint::was_untidy);
     let mut untidy = Untidiness { padded, reserialised: false };
 
     let mut checker =
@@ -69,16 +69,16 @@ fn attempt(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<(Veri
     Ok((report, if may_pass { Tail::BadAndChanging } else { Tail::Settled }))
 }
 
-fn check_heading(
+fn check_metadata(
     reader: &Reader,
-    heading: &Heading,
+    metadata: &Metadata,
     report: &mut Verification,
 ) -> Option<Checkpoint> {
-    if let Ok(checkpoint) = &heading.checkpoint {
+    if let Ok(checkpoint) = &metadata.checkpoint {
         report.set_checkpoint(checkpoint.text());
     }
     let (key, source) =
-        heading.key(reader.expected_key()).map_err(|p| report.add_problem(p)).ok()?;
+        metadata.key(reader.expected_key()).map_err(|p| report.add_problem(p)).ok()?;
     report.set_key(key.clone(), source);
     report.add_notice(match source {
         KeySource::Pinned => "the key was pinned: it was given, and not taken from the log",
@@ -90,10 +90,10 @@ fn check_heading(
              own; compare it with a copy from the log's owner"
         }
     });
-    let checkpoint = heading.verified(&key, source).map_err(|p| report.add_problem(p)).ok()?;
-    match heading.lists(&key) {
+    let checkpoint = metadata.verified(&key, source).map_err(|p| report.add_problem(p)).ok()?;
+    match metadata.lists(&key) {
         Ok(()) => {}
-        Err(problem) if heading.has_key_file => report.add_problem(problem),
+        Err(problem) if metadata.has_key_file => report.add_problem(problem),
         Err(absence) => report.add_notice(absence),
     }
     Some(checkpoint)

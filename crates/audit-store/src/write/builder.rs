@@ -4,13 +4,14 @@ use std::sync::Arc;
 use audit_core::{AuditEvent, Draft};
 use audit_merkle::{Signer, UnverifiedCheckpoint};
 
-use super::engine::{Engine, Look};
+use super::context::{Context, PRODUCT};
+use super::creation::{Creation, Opening};
+use super::engine::{Engine, Refresh};
 use super::ids::IdMaker;
+use super::observer::GuardedObserver;
 use super::queue::Queue;
-use super::shield::Shield;
-use super::{Context, Handle, PRODUCT, Writer};
+use super::{Handle, Writer};
 use crate::keys::Keys;
-use crate::secret::{Creation, Provision};
 use crate::store::Presence;
 use crate::{Error, ErrorKind, Observer, Reader, Result, Secret, Store};
 
@@ -27,9 +28,15 @@ pub struct WriterBuilder {
     observer: Arc<dyn Observer>,
 }
 
+impl Writer {
+    /// The first step to opening or making a log.
+    pub fn builder(store: impl Store, secret: Secret) -> WriterBuilder {
+        WriterBuilder::new(Arc::new(store), secret)
+    }
+}
+
 impl WriterBuilder {
     /// For a store that is shared, or whose kind is chosen at run time.
-    #[doc(hidden)]
     pub fn new(store: Arc<dyn Store>, secret: Secret) -> Self {
         Self { store, secret, signer: None, origin: None, observer: Arc::new(()) }
     }
@@ -49,30 +56,29 @@ impl WriterBuilder {
     }
 
     /// Who hears of notices and new entries.
-    #[doc(hidden)]
     pub fn observer(self, observer: Arc<dyn Observer>) -> Self {
         Self { observer, ..self }
     }
 
     /// Opens the log, or makes it and its key file if neither exists.
     pub fn open_or_create(self) -> Result<Writer> {
-        self.start(Creation::IfMissing, Look::Reread)
+        self.start(Creation::IfMissing, Refresh::Reread)
     }
 
     /// Opens a log that exists.
     pub fn open(self) -> Result<Writer> {
-        self.start(Creation::Never, Look::Reread)
+        self.start(Creation::Never, Refresh::Reread)
     }
 
     /// Makes a log that does not exist.
     pub fn create(self) -> Result<Writer> {
-        self.start(Creation::Required, Look::Reread)
+        self.start(Creation::Required, Refresh::Reread)
     }
 
     /// Opens a log after reading all of it. A bad tail that no checkpoint covers is set aside, and
     /// an entry records that; the index is made anew. Damage under the checkpoint is refused.
     pub fn repair(self) -> Result<Writer> {
-        self.start(Creation::Never, Look::Repair)
+        self.start(Creation::Never, Refresh::Repair)
     }
 
     /// Makes a log whose first entry names the checkpoint of `old`, and what is wrong with it.
@@ -113,16 +119,16 @@ impl WriterBuilder {
         Ok(writer)
     }
 
-    fn start(self, creation: Creation, look: Look) -> Result<Writer> {
+    fn start(self, creation: Creation, refresh: Refresh) -> Result<Writer> {
         let Self { store, secret, signer, origin, observer } = self;
-        let provision = Provision {
+        let opening = Opening {
             store: store.as_ref(),
             secret: &secret,
             creation,
             origin: origin.as_deref(),
             observer: observer.as_ref(),
         };
-        let (key, appender) = provision.run()?;
+        let (key, appender) = opening.run()?;
         let keys = Arc::new(Keys::of(&key));
         let signer = signer.unwrap_or_else(|| Arc::new(key));
         if *signer.verifier_key() != keys.verifier_key {
@@ -130,11 +136,9 @@ impl WriterBuilder {
             let message = format!("the signer holds the key {found}, and the secret is {expected}");
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }
-        let shield = Arc::new(Shield(observer));
         let context = Arc::new(Context {
             store,
-            observer: shield.clone(),
-            shield,
+            observer: GuardedObserver(observer),
             signer,
             ids: IdMaker::new(&keys.secrets.entry_id),
             keys,
@@ -146,7 +150,7 @@ impl WriterBuilder {
             index_failure_told: false.into(),
         });
         let mut engine = Engine::new(context.clone(), appender);
-        engine.open(look)?;
+        engine.open(refresh)?;
         Ok(Writer(Arc::new(Handle(Queue::start(context, engine)?))))
     }
 }

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use audit_core::{AuditEntry, Draft, Hash};
 use audit_merkle::{Checkpoint, SignerError};
 
-use super::Context;
-use super::sealer::Fate;
+use super::context::Context;
+use super::log_state::{LogState, Stale};
+use super::sealer::Disposition;
 use super::session::Session;
-use super::tip::{Stale, Tip};
 use crate::directory::disk;
 use crate::error::shown;
 use crate::index::{BLOCK_ENTRIES, Index};
@@ -24,7 +24,7 @@ pub(super) struct Engine {
     context: Arc<Context>,
     appender: Box<dyn Appender>,
     /// `None` after any failure, so that the next piece of work reads the log afresh.
-    tip: Option<Tip>,
+    state: Option<LogState>,
     seen: Seen,
     failed_sync: Option<Error>,
     uncovered_since: Option<Instant>,
@@ -43,9 +43,9 @@ struct Seen {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Look {
+pub(super) enum Refresh {
     /// Believe the store if it says that nothing has changed.
-    Glance,
+    IfChanged,
     /// Read the checkpoint and the last entries again.
     Reread,
     /// Read everything, and cut a bad tail.
@@ -55,11 +55,11 @@ pub(super) enum Look {
 impl Engine {
     pub fn new(context: Arc<Context>, appender: Box<dyn Appender>) -> Self {
         let (seen, unannounced, lines) = Default::default();
-        let (tip, failed_sync, uncovered_since, unmerged) = Default::default();
+        let (state, failed_sync, uncovered_since, unmerged) = Default::default();
         Self {
             context,
             appender,
-            tip,
+            state,
             seen,
             failed_sync,
             uncovered_since,
@@ -70,19 +70,19 @@ impl Engine {
         }
     }
 
-    pub fn open(&mut self, look: Look) -> Result<()> {
-        self.run(look, |_| Ok(()))
+    pub fn open(&mut self, refresh: Refresh) -> Result<()> {
+        self.run(refresh, |_| Ok(()))
     }
 
     pub fn append<'d>(
         &mut self,
         drafts: impl Iterator<Item = &'d Draft> + Clone,
-    ) -> Result<Vec<Fate>> {
+    ) -> Result<Vec<Disposition>> {
         if self.uncovered_since.is_some_and(|since| since.elapsed() > OVERDUE) {
             // A failure of the signer costs no receipt, and the background thread reports it.
             drop(self.try_checkpoint()?);
         }
-        self.run(Look::Glance, |session| session.append(drafts))
+        self.run(Refresh::IfChanged, |session| session.append(drafts))
     }
 
     pub fn checkpoint(&mut self) -> Result<Checkpoint> {
@@ -92,9 +92,9 @@ impl Engine {
 
     fn try_checkpoint(&mut self) -> Result<Result<Checkpoint, SignerError>> {
         self.look_for_key();
-        let signed = self.run(Look::Reread, |session| {
+        let signed = self.run(Refresh::Reread, |session| {
             Ok(session.checkpoint()?.map(|()| {
-                (session.tip.checkpoint.clone(), session.tip.update_index(session.context))
+                (session.state.checkpoint.clone(), session.state.update_index(session.context))
             }))
         })?;
         let (checkpoint, indexed) = match signed {
@@ -106,15 +106,15 @@ impl Engine {
             }
         };
         match indexed {
-            Ok(true) => self.unmerged = self.tip.as_ref().map(|tip| tip.atlas.index.clone()),
+            Ok(true) => self.unmerged = self.state.as_ref().map(|state| state.map.index.clone()),
             Ok(false) => {}
-            Err(Stale) => self.tip = None,
+            Err(Stale) => self.state = None,
         }
         Ok(Ok(checkpoint))
     }
 
     /// Whether there is a checkpoint to write or an index to merge.
-    pub fn has_chores(&self) -> bool {
+    pub fn has_maintenance(&self) -> bool {
         self.failed_sync.is_none() && (self.uncovered_since.is_some() || self.unmerged.is_some())
     }
 
@@ -144,13 +144,13 @@ impl Engine {
 
     fn run<T>(
         &mut self,
-        look: Look,
+        refresh: Refresh,
         work: impl FnOnce(&mut Session<'_>) -> Result<T>,
     ) -> Result<T> {
         if let Some(error) = &self.failed_sync {
             return Err(error.clone());
         }
-        let outcome = self.run_locked(look, work);
+        let outcome = self.run_locked(refresh, work);
         self.failed_sync =
             outcome.as_ref().err().filter(|e| e.kind() == ErrorKind::SyncFailed).cloned();
         self.uncovered_since = (self.seen.size > self.seen.covered)
@@ -160,68 +160,69 @@ impl Engine {
 
     fn run_locked<T>(
         &mut self,
-        look: Look,
+        refresh: Refresh,
         work: impl FnOnce(&mut Session<'_>) -> Result<T>,
     ) -> Result<T> {
         let (context, locked) = (&*self.context, Locked::new(self.appender.as_mut())?);
         let appender = &mut *locked.0;
-        let mut current = self.tip.take();
+        let mut current = self.state.take();
         let is_untouched = current.is_some() && appender.is_untouched(self.seen.size);
-        if !is_untouched || look != Look::Glance {
-            current = current.and_then(|tip| tip.catch_up(context));
+        if !is_untouched || refresh != Refresh::IfChanged {
+            current = current.and_then(|state| state.catch_up(context));
         }
-        let (tip, tail) = match current {
-            Some(tip) if is_untouched && tip.atlas.size() == self.seen.size => (tip, None),
-            Some(tip) => {
-                appender.adopt(tip.checkpoint.size().max(self.seen.size), tip.atlas.size())?;
-                (tip, None)
+        let (state, tail) = match current {
+            Some(state) if is_untouched && state.map.size() == self.seen.size => (state, None),
+            Some(state) => {
+                appender.adopt(state.checkpoint.size().max(self.seen.size), state.map.size())?;
+                (state, None)
             }
             None => {
-                let load = if look == Look::Repair { Tip::rebuild } else { Tip::load };
-                let (mut tip, mut tail) = load(context)?;
-                if self.seen.is_kept_by(&mut tip, context)?.is_err() {
-                    (tip, tail) = Tip::rebuild(context)?;
-                    self.seen.is_kept_by(&mut tip, context)??;
+                let load =
+                    if refresh == Refresh::Repair { LogState::rebuild } else { LogState::load };
+                let (mut state, mut tail) = load(context)?;
+                if self.seen.is_kept_by(&mut state, context)?.is_err() {
+                    (state, tail) = LogState::rebuild(context)?;
+                    self.seen.is_kept_by(&mut state, context)??;
                 }
-                (tip, Some(tail))
+                (state, Some(tail))
             }
         };
         let (added, lines) = (&mut self.unannounced, &mut self.lines);
-        let mut session = Session { context, appender, tip, added, lines };
-        tail.map_or(Ok(()), |tail| session.recover(tail, look == Look::Repair))?;
+        let mut session = Session { context, appender, state, added, lines };
+        tail.map_or(Ok(()), |tail| session.recover(tail, refresh == Refresh::Repair))?;
         let outcome = work(&mut session);
-        let (atlas, covered) = (&session.tip.atlas, session.tip.checkpoint.size());
+        let (map, covered) = (&session.state.map, session.state.checkpoint.size());
         if covered > self.seen.covered {
             self.uncovered_since = None;
         }
-        self.seen = Seen { size: atlas.size(), last_hash: atlas.last_hash, covered };
-        self.tip = outcome.is_ok().then_some(session.tip);
+        self.seen = Seen { size: map.size(), last_hash: map.last_hash, covered };
+        self.state = outcome.is_ok().then_some(session.state);
         outcome
     }
 }
 
 impl Seen {
     /// A log can be sound in itself, and still not be the one that this writer gave receipts for.
-    fn is_kept_by(self, tip: &mut Tip, context: &Context) -> Result<Result<(), Stale>> {
+    fn is_kept_by(self, state: &mut LogState, context: &Context) -> Result<Result<(), Stale>> {
         let Some(last) = self.size.checked_sub(1) else { return Ok(Ok(())) };
         let refuse = |kind, sequence, message: String| {
             Err(context.store.refuse(Problem::new(kind, Some(sequence), message)))
         };
-        let size = tip.atlas.size();
+        let size = state.map.size();
         if size < self.size {
             let had = entries(self.size);
             let message =
                 format!("the log had {had} and now has {size}: it was cut or rolled back");
             return refuse(ProblemKind::Rollback, size, message);
         }
-        let Some(block) = tip.read_block(context, last / BLOCK_ENTRIES)? else {
+        let Some(block) = state.read_block(context, last / BLOCK_ENTRIES)? else {
             return Ok(Err(Stale));
         };
         if block.get((last % BLOCK_ENTRIES) as usize).copied() != self.last_hash {
             let message = format!("entry {last} is not the one that this writer saw there");
             return refuse(ProblemKind::Rewritten, last, message);
         }
-        if tip.checkpoint.size() < self.covered {
+        if state.checkpoint.size() < self.covered {
             let log = context.store.location();
             let message =
                 format!("the checkpoint of {log} was replaced by an older one; no entry is lost");

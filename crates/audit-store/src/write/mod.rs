@@ -1,34 +1,33 @@
 //! Appending to a log.
 
 mod builder;
+mod context;
+mod creation;
 mod engine;
 mod ids;
+mod log_state;
+mod observer;
 mod output;
 mod pending;
 mod queue;
+mod receipt;
 mod sealer;
 mod session;
-mod shield;
-mod tip;
 
 use std::fmt;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
-use audit_core::{AuditEntry, Draft};
-use audit_merkle::{Checkpoint, LogSecrets, MacKey, Signer, VerifierKey};
+use audit_core::Draft;
+use audit_merkle::{Checkpoint, LogSecrets, MacKey, VerifierKey};
 
 pub use builder::WriterBuilder;
+use context::Context;
 pub use pending::Pending;
 use pending::promise;
 use queue::{Job, Queue};
+pub use receipt::{Outcomes, Receipt};
 
-use crate::keys::Keys;
-use crate::{Error, ErrorKind, NoticeKind, Observer, Reader, Result, Secret, Store};
-
-/// The `agent_did` of the entries that a writer makes itself.
-const PRODUCT: &str = "agent-audit";
+use crate::{NoticeKind, Reader, Result};
 
 /// Appends to one log, beside any other writers. Clones share their syncs.
 ///
@@ -37,87 +36,29 @@ const PRODUCT: &str = "agent-audit";
 #[derive(Clone)]
 pub struct Writer(Arc<Handle>);
 
-/// What became of each draft of a batch, in order. One that is refused costs only itself.
-pub type Outcomes = Vec<Result<Receipt>>;
-
-/// An entry that is durable.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Receipt {
-    entry: AuditEntry,
-    is_new: bool,
-}
-
-impl Receipt {
-    /// The entry.
-    pub fn entry(&self) -> &AuditEntry {
-        &self.entry
-    }
-
-    /// The entry, owned.
-    pub fn into_entry(self) -> AuditEntry {
-        self.entry
-    }
-
-    /// False if the event was a retry, and this is the entry that the first attempt made.
-    pub fn is_new(&self) -> bool {
-        self.is_new
-    }
-}
-
-/// What never changes about a writer.
-struct Context {
-    store: Arc<dyn Store>,
-    /// The caller's observer, behind `shield`.
-    observer: Arc<dyn Observer>,
-    shield: Arc<shield::Shield>,
-    signer: Arc<dyn Signer>,
-    keys: Arc<Keys>,
-    key_file: Option<PathBuf>,
-    ids: ids::IdMaker,
-    index_failure_told: AtomicBool,
-}
-
-impl Context {
-    fn may_wait(&self) -> Result<()> {
-        let message = "a log's own sink or observer cannot wait for that log, which waits for it";
-        match self.shield.is_entered() {
-            true => Err(Error::new(ErrorKind::NotWritable, message)),
-            false => Ok(()),
-        }
-    }
-}
-
 /// The callers' share of the queue. Its threads hold it too, so they cannot be the ones to close it.
 struct Handle(Arc<Queue>);
 
 impl Writer {
-    /// The first step to opening or making a log.
-    pub fn builder(store: impl Store, secret: Secret) -> WriterBuilder {
-        WriterBuilder::new(Arc::new(store), secret)
-    }
-
     /// Adds the drafts, and returns once they are durable. After an error none has a receipt.
     pub fn append(&self, drafts: Vec<Draft>) -> Result<Outcomes> {
         self.request(|promise| Job::Append(drafts, Some(promise)), true).wait()
     }
 
     /// Queues the drafts after all that came before, and never blocks.
-    #[doc(hidden)]
     pub fn submit(&self, drafts: Vec<Draft>) -> Pending<Outcomes> {
         self.request(|promise| Job::Append(drafts, Some(promise)), false)
     }
 
     /// Queues the drafts with nobody waiting, so a crash may lose them. A failure is a notice,
     /// is counted in [`lost`](Self::lost), and is returned by the next flush.
-    #[doc(hidden)]
     pub fn submit_unsynced(&self, drafts: Vec<Draft>) {
         self.queue().push(Job::Append(drafts, None), false);
     }
 
     /// Blocks while more than a few megabytes are queued. Call it before submitting in a loop.
-    #[doc(hidden)]
     pub fn wait_for_room(&self) {
-        if !self.queue().context.shield.is_entered() {
+        if !self.queue().context.observer.is_entered() {
             self.queue().wait_for_room();
         }
     }
@@ -140,7 +81,6 @@ impl Writer {
     }
 
     /// How many events from [`submit_unsynced`](Self::submit_unsynced) were not recorded.
-    #[doc(hidden)]
     pub fn lost(&self) -> u64 {
         self.queue().lost()
     }
@@ -162,8 +102,8 @@ impl Writer {
 
     /// A reader of the same log, which holds the secret and so sees every entry at once.
     pub fn reader(&self) -> Reader {
-        let Context { store, shield, keys, .. } = &*self.queue().context;
-        let mut reader = Reader::shared(store.clone()).observer(shield.0.clone());
+        let Context { store, observer, keys, .. } = &*self.queue().context;
+        let mut reader = Reader::shared(store.clone()).observer(observer.0.clone());
         reader.secret = Some(keys.clone());
         reader
     }

@@ -13,7 +13,7 @@ use crate::{Error, ErrorKind, Result};
 /// A part stays in the processor's cache from its sealing to its writing.
 const PART_BYTES: usize = 256 << 10;
 /// Fewer drafts than this do not repay the start of a thread.
-pub(super) const LEAST_TO_STREAM: usize = 1024;
+pub(super) const MIN_TO_STREAM: usize = 1024;
 
 pub(super) struct Written<T> {
     pub entries: Vec<AuditEntry>,

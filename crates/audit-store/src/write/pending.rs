@@ -6,21 +6,20 @@ use crate::{Error, ErrorKind, Result, lock, unpoisoned};
 
 /// Work that has its place in a writer's queue. Call [`wait`](Self::wait), or await it on any
 /// runtime. Dropping it does not stop the work.
-#[doc(hidden)]
 #[derive(Debug)]
 #[must_use = "only the outcome says whether the work is durable"]
 pub struct Pending<T> {
     slot: Arc<Slot<T>>,
-    commit: Option<Arc<Bell>>,
+    commit: Option<Arc<CommitSignal>>,
 }
 
-/// Rung when a commit has ended. One system call then wakes all its callers, and not one each.
+/// Given when a commit has ended. One system call then wakes all its callers, and not one each.
 #[derive(Debug, Default)]
-pub(super) struct Bell(OnceLock<()>);
+pub(super) struct CommitSignal(OnceLock<()>);
 
-impl Bell {
-    pub fn ring(&self) {
-        let _rung_already = self.0.set(());
+impl CommitSignal {
+    pub fn notify(&self) {
+        let _already_set = self.0.set(());
     }
 }
 
@@ -47,14 +46,14 @@ pub(super) fn promise<T>() -> (Promise<T>, Pending<T>) {
 }
 
 impl<T> Pending<T> {
-    pub(super) fn in_commit(self, commit: Option<Arc<Bell>>) -> Self {
+    pub(super) fn in_commit(self, commit: Option<Arc<CommitSignal>>) -> Self {
         Self { commit, ..self }
     }
 
     /// Blocks until the outcome is known.
     pub fn wait(self) -> Result<T> {
-        if let Some(Bell(rung)) = self.commit.as_deref() {
-            rung.wait();
+        if let Some(CommitSignal(ended)) = self.commit.as_deref() {
+            ended.wait();
         }
         let mut state = lock(&self.slot.state);
         loop {

@@ -13,16 +13,17 @@ use std::vec;
 use audit_core::Draft;
 use audit_merkle::Checkpoint;
 
+use super::context::Context;
 use super::engine::Engine;
-use super::pending::{Bell, Promise, panicked};
-use super::sealer::Fate;
-use super::{Context, Outcomes, Receipt};
+use super::pending::{CommitSignal, Promise, panicked};
+use super::sealer::Disposition;
+use super::{Outcomes, Receipt};
 use crate::index::merge_runs;
-use crate::{Error, ErrorKind, NoticeKind, Result, lock, unpoisoned};
+use crate::{Error, ErrorKind, NoticeKind, Observer, Result, lock, unpoisoned};
 
 const CHECKPOINT_DELAY: Duration = Duration::from_millis(250);
 /// Callers who do not wait for their receipts are held back at this many queued bytes.
-const ROOM: usize = 8 << 20;
+const MAX_QUEUED_BYTES: usize = 8 << 20;
 
 pub(super) enum Job {
     Append(Vec<Draft>, Option<Promise<Outcomes>>),
@@ -37,19 +38,19 @@ pub(super) struct Queue {
     closing: Mutex<()>,
     jobs_ready: Condvar,
     room_made: Condvar,
-    chores_due: Condvar,
+    maintenance_due: Condvar,
 }
 
 #[derive(Default)]
 struct State {
     jobs: Vec<Job>,
     /// Of the commit that will take `jobs`.
-    bell: Arc<Bell>,
+    signal: Arc<CommitSignal>,
     bytes: usize,
     waiting_for_room: usize,
     committing: bool,
     has_committer: bool,
-    has_chores: bool,
+    has_maintenance: bool,
     closed: bool,
     threads: Vec<JoinHandle<()>>,
     /// How many events failed with no caller waiting, and the first cause not yet returned.
@@ -59,18 +60,26 @@ struct State {
 
 impl Queue {
     pub fn start(context: Arc<Context>, engine: Engine) -> Result<Arc<Self>> {
-        let state = Mutex::new(State { has_chores: engine.has_chores(), ..State::default() });
-        let (closing, jobs_ready, room_made, chores_due) = Default::default();
+        let state =
+            Mutex::new(State { has_maintenance: engine.has_maintenance(), ..State::default() });
+        let (closing, jobs_ready, room_made, maintenance_due) = Default::default();
         let engine = Mutex::new(engine);
-        let queue =
-            Arc::new(Self { context, engine, state, closing, jobs_ready, room_made, chores_due });
-        queue.spawn(&mut lock(&queue.state), "audit-checkpoint", Self::do_chores)?;
+        let queue = Arc::new(Self {
+            context,
+            engine,
+            state,
+            closing,
+            jobs_ready,
+            room_made,
+            maintenance_due,
+        });
+        queue.spawn(&mut lock(&queue.state), "audit-checkpoint", Self::maintain)?;
         Ok(queue)
     }
 
     /// Queues `job`. With `may_block`, the caller commits it if nobody else is committing.
-    /// Gives the bell of its commit, if that is still to come.
-    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) -> Option<Arc<Bell>> {
+    /// Gives the signal of its commit, if that is still to come.
+    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) -> Option<Arc<CommitSignal>> {
         let mut state = lock(&self.state);
         let leads = may_block && !state.committing && state.jobs.is_empty();
         let admitted = if state.closed {
@@ -101,13 +110,14 @@ impl Queue {
         if was_empty && !state.committing {
             self.jobs_ready.notify_one();
         }
-        Some(state.bell.clone())
+        Some(state.signal.clone())
     }
 
     pub fn wait_for_room(&self) {
         let mut state = lock(&self.state);
         state.waiting_for_room += 1;
-        state = unpoisoned(self.room_made.wait_while(state, |state| state.bytes >= ROOM));
+        state =
+            unpoisoned(self.room_made.wait_while(state, |state| state.bytes >= MAX_QUEUED_BYTES));
         state.waiting_for_room -= 1;
     }
 
@@ -130,7 +140,7 @@ impl Queue {
         state.jobs.push(last);
         state = unpoisoned(self.jobs_ready.wait_while(state, |state| state.committing));
         let threads = std::mem::take(&mut self.commit_queued(state).threads);
-        self.chores_due.notify_all();
+        self.maintenance_due.notify_all();
         threads.into_iter().for_each(|thread| drop(thread.join()));
         self.merge_index();
         true
@@ -157,7 +167,7 @@ impl Queue {
     }
 
     fn commit_queued<'a>(&'a self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        let (jobs, bell) = (std::mem::take(&mut state.jobs), std::mem::take(&mut state.bell));
+        let (jobs, signal) = (std::mem::take(&mut state.jobs), std::mem::take(&mut state.signal));
         (state.committing, state.bytes) = (true, 0);
         if state.waiting_for_room > 0 {
             self.room_made.notify_all();
@@ -169,9 +179,9 @@ impl Queue {
             for mut job in jobs {
                 drop(catch_unwind(AssertUnwindSafe(|| self.fail(&mut job, &panicked()))));
             }
-            self.schedule_chores();
+            self.schedule_maintenance();
         }
-        bell.ring();
+        signal.notify();
         let mut state = lock(&self.state);
         state.committing = false;
         if state.closed || !state.jobs.is_empty() {
@@ -180,39 +190,40 @@ impl Queue {
         state
     }
 
-    fn schedule_chores(&self) {
-        if !std::mem::replace(&mut lock(&self.state).has_chores, true) {
-            self.chores_due.notify_one();
+    fn schedule_maintenance(&self) {
+        if !std::mem::replace(&mut lock(&self.state).has_maintenance, true) {
+            self.maintenance_due.notify_one();
         }
     }
 
     fn commit(&self, jobs: &mut vec::IntoIter<Job>) {
         let mut engine = lock(&self.engine);
         let mut drafts = jobs.as_slice().iter().flat_map(Job::drafts).peekable();
-        let fates = if drafts.peek().is_some() { engine.append(drafts) } else { Ok(Vec::new()) };
+        let dispositions =
+            if drafts.peek().is_some() { engine.append(drafts) } else { Ok(Vec::new()) };
         // A checkpoint can make the engine add an entry of its own, so this count is taken first.
         let mut added = engine.take_added();
-        let is_added = |fate: &&Fate| matches!(fate, Fate::Added);
-        let not_ours = added.len() - fates.iter().flatten().filter(is_added).count();
+        let is_added = |disposition: &&Disposition| matches!(disposition, Disposition::Added);
+        let not_ours = added.len() - dispositions.iter().flatten().filter(is_added).count();
         let wants_checkpoint = jobs.as_slice().iter().any(|job| matches!(job, Job::Checkpoint(_)));
         let signed = wants_checkpoint.then(|| engine.checkpoint());
         added.extend(engine.take_added());
-        let has_chores = engine.has_chores();
+        let has_maintenance = engine.has_maintenance();
         drop(engine);
 
         // Before the observer is called, as a slow sink must not hold up the checkpoint.
-        if has_chores {
-            self.schedule_chores();
+        if has_maintenance {
+            self.schedule_maintenance();
         }
         if !added.is_empty() {
             self.context.observer.committed(&added);
         }
         let mut added = added.into_iter().skip(not_ours);
-        let mut outcomes = fates.map(|fates| {
-            fates.into_iter().filter_map(move |fate| match fate {
-                Fate::Added => added.next().map(|entry| Ok(Receipt { entry, is_new: true })),
-                Fate::Repeated(entry) => Some(Ok(Receipt { entry: *entry, is_new: false })),
-                Fate::Refused(error) => Some(Err(error)),
+        let mut outcomes = dispositions.map(|dispositions| {
+            dispositions.into_iter().filter_map(move |disposition| match disposition {
+                Disposition::Added => added.next().map(|entry| Ok(Receipt { entry, is_new: true })),
+                Disposition::Repeated(entry) => Some(Ok(Receipt { entry: *entry, is_new: false })),
+                Disposition::Refused(error) => Some(Err(error)),
             })
         });
         for mut job in jobs {
@@ -251,17 +262,18 @@ impl Queue {
         self.context.observer.tell(NoticeKind::Background, message);
     }
 
-    fn do_chores(&self) {
+    fn maintain(&self) {
         let mut has_failed = false;
         loop {
-            let is_idle = |state: &mut State| !state.closed && !state.has_chores;
-            let state = unpoisoned(self.chores_due.wait_while(lock(&self.state), is_idle));
-            let delay = self.chores_due.wait_timeout_while(state, CHECKPOINT_DELAY, |s| !s.closed);
+            let is_idle = |state: &mut State| !state.closed && !state.has_maintenance;
+            let state = unpoisoned(self.maintenance_due.wait_while(lock(&self.state), is_idle));
+            let delay =
+                self.maintenance_due.wait_timeout_while(state, CHECKPOINT_DELAY, |s| !s.closed);
             let (mut state, _) = unpoisoned(delay);
             if state.closed {
                 return;
             }
-            state.has_chores = false;
+            state.has_maintenance = false;
             drop(state);
 
             let checkpoint = lock(&self.engine).checkpoint();
@@ -271,16 +283,17 @@ impl Queue {
             }
             has_failed = checkpoint.is_err();
             // A full disk or a signer may recover. Damage will not, and finding it again is costly.
-            lock(&self.state).has_chores |= checkpoint.is_err_and(|e| e.kind() == ErrorKind::Io);
+            lock(&self.state).has_maintenance |=
+                checkpoint.is_err_and(|e| e.kind() == ErrorKind::Io);
             self.merge_index();
         }
     }
 
     fn merge_index(&self) {
         let Some(index) = lock(&self.engine).take_unmerged() else { return };
-        let (shelf, key) = (self.context.store.shelf(), &self.context.keys.secrets.index);
-        let current = index.reopen(shelf, Some(key), |span| span.end() <= index.blocks());
-        merge_runs(shelf, key, &current).unwrap_or_else(|error| self.context.index_failed(&error));
+        let (files, key) = (self.context.store.index_files(), &self.context.keys.secrets.index);
+        let current = index.reopen(files, Some(key), |span| span.end() <= index.blocks());
+        merge_runs(files, key, &current).unwrap_or_else(|error| self.context.index_failed(&error));
     }
 }
 

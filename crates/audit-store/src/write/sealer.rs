@@ -3,12 +3,12 @@
 use audit_core::{AuditEntry, Draft, EntryId, Hash, Link, Timestamp};
 use foldhash::HashMap;
 
-use super::Context;
-use crate::atlas::Atlas;
+use super::context::Context;
+use crate::block_map::BlockMap;
 use crate::{Error, ErrorKind};
 
 /// What became of one draft.
-pub(super) enum Fate {
+pub(super) enum Disposition {
     /// It is the next of the entries that were added.
     Added,
     Repeated(Box<AuditEntry>),
@@ -18,13 +18,13 @@ pub(super) enum Fate {
 pub(super) struct Sealer<'a, 'd, D> {
     context: &'a Context,
     drafts: D,
-    /// By position, the fates of the drafts that chose an id which the log has.
-    known: HashMap<usize, Fate>,
+    /// By position, the dispositions of the drafts that chose an id which the log has.
+    known: HashMap<usize, Disposition>,
     /// The position of each sealed entry that chose its id.
     chosen: HashMap<EntryId, usize>,
-    /// Drafts that chose the id of a sealed entry: the place of their fate, and of that entry.
-    echoes: Vec<(usize, usize, &'d Draft)>,
-    fates: Vec<Fate>,
+    /// Drafts that chose the id of a sealed entry: their position, and that of the entry.
+    duplicates: Vec<(usize, usize, &'d Draft)>,
+    dispositions: Vec<Disposition>,
     first_sequence: u64,
     sealed: usize,
     previous: Option<Hash>,
@@ -34,19 +34,19 @@ pub(super) struct Sealer<'a, 'd, D> {
 impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
     pub fn new(
         context: &'a Context,
-        atlas: &Atlas,
+        map: &BlockMap,
         drafts: D,
-        known: HashMap<usize, Fate>,
+        known: HashMap<usize, Disposition>,
     ) -> Self {
-        let (chosen, echoes, fates, sealed) = Default::default();
-        let (first_sequence, previous, now) = (atlas.size(), atlas.last_hash, Timestamp::now());
+        let (chosen, duplicates, dispositions, sealed) = Default::default();
+        let (first_sequence, previous, now) = (map.size(), map.last_hash, Timestamp::now());
         Self {
             context,
             drafts,
             known,
             chosen,
-            echoes,
-            fates,
+            duplicates,
+            dispositions,
             first_sequence,
             sealed,
             previous,
@@ -61,13 +61,14 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
             && let Some(draft) = self.drafts.next()
         {
             let id = draft.event().get_entry_id();
-            if let Some(fate) = id.and_then(|_| self.known.remove(&self.fates.len())) {
-                self.fates.push(fate);
+            if let Some(disposition) = id.and_then(|_| self.known.remove(&self.dispositions.len()))
+            {
+                self.dispositions.push(disposition);
                 continue;
             }
             if let Some(&position) = id.and_then(|id| self.chosen.get(&id)) {
-                self.echoes.push((self.fates.len(), position, draft));
-                self.fates.push(Fate::Added);
+                self.duplicates.push((self.dispositions.len(), position, draft));
+                self.dispositions.push(Disposition::Added);
                 continue;
             }
             let sequence = self.first_sequence + self.sealed as u64;
@@ -79,27 +80,27 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
                     (self.previous, self.sealed) = (Some(entry.entry_hash()), self.sealed + 1);
                     size += draft.size();
                     entries.push(entry);
-                    self.fates.push(Fate::Added);
+                    self.dispositions.push(Disposition::Added);
                 }
-                Err(error) => self.fates.push(Fate::Refused(error.into())),
+                Err(error) => self.dispositions.push(Disposition::Refused(error.into())),
             }
         }
     }
 
-    /// The fate of each draft, given all that was sealed.
-    pub fn fates(mut self, entries: &[AuditEntry]) -> Vec<Fate> {
-        for (fate, position, draft) in self.echoes {
-            self.fates[fate] = retry_or_conflict(draft, entries[position].clone());
+    /// The disposition of each draft, given all that was sealed.
+    pub fn dispositions(mut self, entries: &[AuditEntry]) -> Vec<Disposition> {
+        for (disposition, position, draft) in self.duplicates {
+            self.dispositions[disposition] = retry_or_conflict(draft, entries[position].clone());
         }
-        self.fates
+        self.dispositions
     }
 }
 
-pub(super) fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Fate {
+pub(super) fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Disposition {
     if draft.is_retry_of(&earlier) {
-        return Fate::Repeated(Box::new(earlier));
+        return Disposition::Repeated(Box::new(earlier));
     }
     let (id, sequence) = (earlier.entry_id(), earlier.sequence());
     let message = format!("entry_id: {id} is taken by a different event, at sequence {sequence}");
-    Fate::Refused(Error::new(ErrorKind::Conflict, message))
+    Disposition::Refused(Error::new(ErrorKind::Conflict, message))
 }

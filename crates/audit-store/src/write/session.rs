@@ -6,10 +6,10 @@ use audit_core::{AuditEntry, AuditEvent, Draft, EntryId};
 use audit_merkle::{Checkpoint, SignerError};
 use foldhash::HashMap;
 
-use super::Context;
-use super::output::{self, LEAST_TO_STREAM, Written};
-use super::sealer::{Fate, Sealer, retry_or_conflict};
-use super::tip::{Stale, Tip};
+use super::context::{Context, PRODUCT};
+use super::log_state::{LogState, Stale};
+use super::output::{self, MIN_TO_STREAM, Written};
+use super::sealer::{Disposition, Sealer, retry_or_conflict};
 use crate::follow::Tail;
 use crate::index::EntryKeys;
 use crate::store::{Appender, Lines};
@@ -21,18 +21,18 @@ const RECOVERY: &str = "agent-audit.recovery";
 pub(super) struct Session<'a> {
     pub context: &'a Context,
     pub appender: &'a mut dyn Appender,
-    pub tip: Tip,
+    pub state: LogState,
     /// The entries that this writer has added and not yet announced.
     pub added: &'a mut Vec<AuditEntry>,
     pub lines: &'a mut Lines,
 }
 
 impl Session<'_> {
-    /// Adds the drafts with one sync. If it fails, the tip is as it was.
+    /// Adds the drafts with one sync. If it fails, the state is as it was.
     pub fn append<'d>(
         &mut self,
         drafts: impl Iterator<Item = &'d Draft> + Clone,
-    ) -> Result<Vec<Fate>> {
+    ) -> Result<Vec<Disposition>> {
         // All looking up comes first, so that it never meets lines that are half written.
         let (mut known, mut count) = (HashMap::default(), 0);
         for draft in drafts.clone() {
@@ -43,11 +43,11 @@ impl Session<'_> {
             count += 1;
         }
         let (key, count) = (&self.context.keys.entry_key, count - known.len());
-        let mut sealer = Sealer::new(self.context, &self.tip.atlas, drafts, known);
+        let mut sealer = Sealer::new(self.context, &self.state.map, drafts, known);
         let digest = |entries: &[AuditEntry]| {
-            (self.tip.atlas.growth(entries), Vec::from_iter(entries.iter().map(EntryKeys::of)))
+            (self.state.map.growth(entries), Vec::from_iter(entries.iter().map(EntryKeys::of)))
         };
-        let written = match self.appender.as_stream().filter(|_| count >= LEAST_TO_STREAM) {
+        let written = match self.appender.as_stream().filter(|_| count >= MIN_TO_STREAM) {
             Some(stream) => output::in_parts(&mut sealer, key, count, stream, digest),
             None => output::at_once(&mut sealer, key, self.lines, self.appender, digest),
         };
@@ -58,21 +58,21 @@ impl Session<'_> {
             }
         })?;
         let Written { mut entries, places, digest: (growth, keys) } = written;
-        self.tip.atlas.grow(growth, &entries, &places);
-        keys.iter().for_each(|keys| self.tip.postings.push(keys));
-        let fates = sealer.fates(&entries);
+        self.state.map.grow(growth, &entries, &places);
+        keys.iter().for_each(|keys| self.state.postings.push(keys));
+        let dispositions = sealer.dispositions(&entries);
         match self.added.is_empty() {
             true => *self.added = entries,
             false => self.added.append(&mut entries),
         }
-        Ok(fates)
+        Ok(dispositions)
     }
 
     /// Signs all that the log holds, unless that is signed already. The inner error is the
     /// signer's, which leaves the log and what this writer knows of it as they were.
     pub fn checkpoint(&mut self) -> Result<Result<(), SignerError>> {
-        let tree = &self.tip.atlas.tree;
-        if tree.size() > self.tip.checkpoint.size() {
+        let tree = &self.state.map.tree;
+        if tree.size() > self.state.checkpoint.size() {
             let sign = || Checkpoint::sign_with(&*self.context.signer, tree.size(), tree.root());
             let checkpoint = match catch_unwind(AssertUnwindSafe(sign)) {
                 Ok(Ok(checkpoint)) => checkpoint,
@@ -80,14 +80,14 @@ impl Session<'_> {
                 Err(_) => return Ok(Err("it panicked".into())),
             };
             self.appender.put_checkpoint(checkpoint.text())?;
-            self.tip.checkpoint = checkpoint;
+            self.state.checkpoint = checkpoint;
         }
         Ok(Ok(()))
     }
 
     /// Makes a freshly loaded log ready for appending. A bad tail is cut only with `repair`.
     pub fn recover(&mut self, tail: Tail, repair: bool) -> Result<()> {
-        let (log, size) = (self.context.store.location(), self.tip.atlas.size());
+        let (log, size) = (self.context.store.location(), self.state.map.size());
         match tail {
             Tail::Clean | Tail::Unvouched(_) => {}
             Tail::Torn(from) => self.appender.set_aside(from, &format!("{size:020}-torn"))?,
@@ -96,13 +96,13 @@ impl Session<'_> {
             }
             Tail::Bad(_, problem) => return Err(self.context.store.refuse_tail(problem)),
         }
-        self.appender.adopt(self.tip.checkpoint.size(), size)?;
+        self.appender.adopt(self.state.checkpoint.size(), size)?;
         for fragment in self.appender.unrecorded_fragments()? {
             let is_torn = fragment.name.contains("-torn-");
             // An id that follows from the fragment makes a second attempt a retry.
             let id = self.context.keys.secrets.recovery_id.sign(fragment.name.as_bytes());
             let action = if is_torn { "set_aside_torn_write" } else { "set_aside_bad_tail" };
-            let event = AuditEvent::new(RECOVERY, super::PRODUCT, action)
+            let event = AuditEvent::new(RECOVERY, PRODUCT, action)
                 .entry_id(EntryId::from_bits(u64::from_be_bytes(id.as_bytes().as_chunks().0[0])))
                 .resource(&fragment.name)
                 .with("length", fragment.length)
@@ -121,14 +121,14 @@ impl Session<'_> {
     }
 
     fn find(&mut self, id: EntryId) -> Result<Option<AuditEntry>> {
-        if let Ok(found) = self.tip.find(self.context, id)? {
+        if let Ok(found) = self.state.find(self.context, id)? {
             return Ok(found);
         }
-        let (rebuilt, _) = Tip::rebuild(self.context)?;
-        if rebuilt.atlas.tree != self.tip.atlas.tree {
+        let (rebuilt, _) = LogState::rebuild(self.context)?;
+        if rebuilt.map.tree != self.state.map.tree {
             return Err(Stale.into());
         }
-        self.tip = rebuilt;
-        Ok(self.tip.find(self.context, id)??)
+        self.state = rebuilt;
+        Ok(self.state.find(self.context, id)??)
     }
 }

@@ -5,22 +5,22 @@ use std::io;
 use audit_core::{AuditEntry, EntryId, Hash};
 use audit_merkle::Checkpoint;
 
-use super::Context;
-use crate::atlas::Atlas;
+use super::context::Context;
 use crate::block::Block;
+use crate::block_map::BlockMap;
 use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{self, BLOCK_ENTRIES, EntryKeys, Index, Key, Postings, Span};
 use crate::store::Extent;
-use crate::trust::Heading;
-use crate::{Error, ErrorKind, KeySource, NoticeKind, Result};
+use crate::trust::Metadata;
+use crate::{Error, ErrorKind, KeySource, Result};
 
-/// While a long log is read, postings go to the shelf this often, which bounds the memory.
+/// While a long log is read, postings go to the index this often, which bounds the memory.
 const SPILL_ENTRIES: u64 = 1 << 17;
 /// A writer that is further behind than this starts again from the index.
 const MAX_TO_CATCH_UP: u64 = 1 << 16;
 
-pub(super) struct Tip {
-    pub atlas: Atlas,
+pub(super) struct LogState {
+    pub map: BlockMap,
     pub postings: Postings,
     pub checkpoint: Checkpoint,
     /// Retries tend to come in the order of the first attempt.
@@ -39,32 +39,33 @@ impl From<Stale> for Error {
     }
 }
 
-impl Tip {
+impl LogState {
     /// Checks the checkpoint, the tree's right edge, the last covered entries and all later ones.
     pub fn load(context: &Context) -> Result<(Self, Tail)> {
         let checkpoint = read_checkpoint(context)?;
-        let (shelf, listed) = (context.store.shelf(), Span::list(context.store.shelf()));
+        let (files, listed) =
+            (context.store.index_files(), Span::list(context.store.index_files()));
         let is_covered = |span: Span| span.end() <= checkpoint.size() / BLOCK_ENTRIES;
-        let index = Index::default().reopen(shelf, Some(&context.keys.secrets.index), is_covered);
+        let index = Index::default().reopen(files, Some(&context.keys.secrets.index), is_covered);
         let blocks = index.blocks();
-        let Some(atlas) = Atlas::resume(index.clone(), blocks) else {
+        let Some(map) = BlockMap::resume(index.clone(), blocks) else {
             return Self::rebuild(context);
         };
-        let mut tip = Self {
-            atlas,
+        let mut state = Self {
+            map,
             postings: Postings::starting_at(blocks),
             checkpoint,
             recent: None,
             large_block: None,
         };
-        let fits = |tip: &Self| {
+        let fits = |state: &Self| {
             let last = index.runs().last();
-            last.is_none_or(|run| tip.atlas.node(run.span().root()) == Some(run.root()))
+            last.is_none_or(|run| state.map.node(run.span().root()) == Some(run.root()))
         };
-        match tip.read_on(context, context.store.extent()?.as_mut()) {
-            Ok(tail) if fits(&tip) => {
-                index::remove_runs_except(shelf, &listed, &tip.atlas.index);
-                Ok((tip, tail))
+        match state.read_on(context, context.store.extent()?.as_mut()) {
+            Ok(tail) if fits(&state) => {
+                index::remove_runs_except(files, &listed, &state.map.index);
+                Ok((state, tail))
             }
             Err(error) if blocks == 0 || error.kind() != ErrorKind::Damaged => Err(error),
             _ => Self::rebuild(context),
@@ -77,23 +78,23 @@ impl Tip {
         let mut extent = context.store.extent()?;
         // A first pass that writes nothing leaves a damaged log exactly as it was found.
         follow(context, &checkpoint).run(
-            &mut Atlas::default(),
+            &mut BlockMap::default(),
             extent.as_mut(),
             drop,
             |_, ()| {},
         )?;
-        let shelf = context.store.shelf();
-        index::remove_runs_except(shelf, &Span::list(shelf), &Index::default());
-        let (atlas, postings) = Default::default();
-        let mut tip = Self { atlas, postings, checkpoint, recent: None, large_block: None };
-        let tail = tip.read_on(context, extent.as_mut())?;
-        Ok((tip, tail))
+        let files = context.store.index_files();
+        index::remove_runs_except(files, &Span::list(files), &Index::default());
+        let (map, postings) = Default::default();
+        let mut state = Self { map, postings, checkpoint, recent: None, large_block: None };
+        let tail = state.read_on(context, extent.as_mut())?;
+        Ok((state, tail))
     }
 
     /// Takes in what other writers have added. At anything unusual it gives up, and
     /// [`load`](Self::load) finds out what is wrong.
     pub fn catch_up(mut self, context: &Context) -> Option<Self> {
-        let size = self.atlas.size();
+        let size = self.map.size();
         let checkpoint = read_checkpoint_unless_known(context, &self.checkpoint).ok()?;
         if checkpoint != self.checkpoint {
             // Another writer signs all that it has seen, which is all that we have.
@@ -101,34 +102,34 @@ impl Tip {
             self.checkpoint = checkpoint;
         }
         let mut extent = context.store.extent().ok()?;
-        let last = self.atlas.blocks().checked_sub(1);
+        let last = self.map.blocks().checked_sub(1);
         if let Some(last) = last.filter(|last| self.large_block != Some(*last)) {
-            let block = self.atlas.block(extent.as_mut(), last, |_| false).ok()?;
-            let block = block.filter(|block| block.end == self.atlas.end)?;
+            let block = self.map.block(extent.as_mut(), last, |_| false).ok()?;
+            let block = block.filter(|block| block.end == self.map.end)?;
             self.large_block = block.is_large().then_some(last);
         } else if last.is_some() {
-            self.atlas.has_last_entry(extent.as_mut()).ok()?.then_some(())?;
+            self.map.has_last_entry(extent.as_mut()).ok()?.then_some(())?;
         }
         matches!(self.read_on(context, extent.as_mut()), Ok(Tail::Clean)).then_some(self)
     }
 
     fn read_on(&mut self, context: &Context, extent: &mut dyn Extent) -> Result<Tail> {
         let postings = &mut self.postings;
-        let keep = |atlas: &mut Atlas, keys: EntryKeys| {
-            if atlas.size() > postings.first_block() * BLOCK_ENTRIES {
+        let keep = |map: &mut BlockMap, keys: EntryKeys| {
+            if map.size() > postings.first_block() * BLOCK_ENTRIES {
                 postings.push(&keys);
-                if atlas.size().is_multiple_of(SPILL_ENTRIES) {
+                if map.size().is_multiple_of(SPILL_ENTRIES) {
                     // A failure here recurs, and is reported, at the next checkpoint.
-                    let _ = update_index(context, atlas, postings);
+                    let _ = update_index(context, map, postings);
                 }
             }
         };
-        follow(context, &self.checkpoint).run(&mut self.atlas, extent, |e| EntryKeys::of(&e), keep)
+        follow(context, &self.checkpoint).run(&mut self.map, extent, |e| EntryKeys::of(&e), keep)
     }
 
-    /// Puts the postings on the shelf, and says whether the index grew.
+    /// Puts the postings in the index, and says whether the index grew.
     pub fn update_index(&mut self, context: &Context) -> Result<bool, Stale> {
-        match update_index(context, &mut self.atlas, &mut self.postings) {
+        match update_index(context, &mut self.map, &mut self.postings) {
             Err(error) if error.kind() == io::ErrorKind::InvalidData => Err(Stale),
             other => Ok(other.unwrap_or_else(|error| {
                 context.index_failed(&error);
@@ -148,7 +149,7 @@ impl Tip {
         let unindexed = self.postings.sequence_of(id);
         let mut blocks = Vec::from_iter(unindexed.map(|sequence| sequence / BLOCK_ENTRIES));
         let key = Key::of_id(id);
-        for run in self.atlas.index.runs() {
+        for run in self.map.index.runs() {
             let Ok(more) = run.blocks_with_id(key) else { return Ok(Err(Stale)) };
             blocks.extend(more);
         }
@@ -179,7 +180,7 @@ impl Tip {
     /// The hash of each entry of a block.
     pub fn read_block(&mut self, context: &Context, number: u64) -> Result<Option<&[Hash]>> {
         self.recent = None;
-        self.recent = self.atlas.block(context.store.extent()?.as_mut(), number, |_| true)?;
+        self.recent = self.map.block(context.store.extent()?.as_mut(), number, |_| true)?;
         Ok(self.recent.as_ref().map(|block| block.leaves.as_slice()))
     }
 }
@@ -187,69 +188,62 @@ impl Tip {
 fn follow<'a>(context: &'a Context, checkpoint: &Checkpoint) -> Follow<'a> {
     Follow {
         store: context.store.as_ref(),
-        observer: context.observer.as_ref(),
+        observer: &context.observer,
         covered: (checkpoint.size(), checkpoint.root()),
         beyond: Beyond::Vouch(&context.keys.entry_key),
     }
 }
 
-fn update_index(context: &Context, atlas: &mut Atlas, postings: &mut Postings) -> io::Result<bool> {
+fn update_index(
+    context: &Context,
+    map: &mut BlockMap,
+    postings: &mut Postings,
+) -> io::Result<bool> {
     if postings.whole_blocks() < Span::SIZES[0] {
         return Ok(false);
     }
-    let (shelf, key) = (context.store.shelf(), &context.keys.secrets.index);
+    let (files, key) = (context.store.index_files(), &context.keys.secrets.index);
     let end = postings.first_block() + postings.whole_blocks();
     // Other writers add and merge runs too. Theirs are taken if they are about the same tree.
     let reopen = |open: &Index| {
-        let index = open.reopen(shelf, Some(key), |span| span.end() <= end);
-        let fit = index.runs().iter().all(|run| atlas.node(run.span().root()) == Some(run.root()));
+        let index = open.reopen(files, Some(key), |span| span.end() <= end);
+        let fit = index.runs().iter().all(|run| map.node(run.span().root()) == Some(run.root()));
         let is_usable = fit && index.blocks() >= postings.first_block();
         is_usable.then_some(index).ok_or(io::ErrorKind::InvalidData)
     };
-    let index = reopen(&atlas.index)?;
-    index::add_runs(shelf, key, atlas, postings, index.blocks())?;
+    let index = reopen(&map.index)?;
+    index::add_runs(files, key, map, postings, index.blocks())?;
     let index = reopen(&index)?;
     postings.advance_to(index.blocks());
-    atlas.replace_index(index);
+    map.replace_index(index);
     Ok(true)
 }
 
 fn read_checkpoint(context: &Context) -> Result<Checkpoint> {
-    checked(context, |heading| heading.verified(&context.keys.verifier_key, KeySource::Secret))
+    checked(context, |metadata| metadata.verified(&context.keys.verifier_key, KeySource::Secret))
 }
 
 /// Saves checking a signature at every turn when writers alternate.
 fn read_checkpoint_unless_known(context: &Context, known: &Checkpoint) -> Result<Checkpoint> {
-    checked(context, |heading| match &heading.checkpoint {
+    checked(context, |metadata| match &metadata.checkpoint {
         Ok(found) if found.text() == known.text() => Ok(known.clone()),
-        _ => heading.verified(&context.keys.verifier_key, KeySource::Secret),
+        _ => metadata.verified(&context.keys.verifier_key, KeySource::Secret),
     })
 }
 
 fn checked(
     context: &Context,
-    verify: impl FnOnce(&Heading) -> Result<Checkpoint, crate::Problem>,
+    verify: impl FnOnce(&Metadata) -> Result<Checkpoint, crate::Problem>,
 ) -> Result<Checkpoint> {
     let (store, key) = (context.store.as_ref(), &context.keys.verifier_key);
-    let heading = Heading::read(store, true)?;
-    let checkpoint = verify(&heading).map_err(|problem| store.refuse(problem))?;
+    let metadata = Metadata::read(store, true)?;
+    let checkpoint = verify(&metadata).map_err(|problem| store.refuse(problem))?;
     let remedy = || {
         format!(
             "Keep any such file as evidence, and put this line in the verifier.key of {}: {key}",
             store.location()
         )
     };
-    heading.lists(key).map_err(|problem| Error::damaged(problem, remedy()))?;
+    metadata.lists(key).map_err(|problem| Error::damaged(problem, remedy()))?;
     Ok(checkpoint)
-}
-
-impl Context {
-    pub(super) fn index_failed(&self, error: &io::Error) {
-        if !self.index_failure_told.swap(true, std::sync::atomic::Ordering::Relaxed) {
-            let log = self.store.location();
-            let message =
-                format!("cannot update the index of {log}, so it will be slower: {error}");
-            self.observer.tell(NoticeKind::Index, message);
-        }
-    }
 }

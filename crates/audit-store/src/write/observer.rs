@@ -6,20 +6,24 @@ use std::sync::Arc;
 
 use audit_core::AuditEntry;
 
-use crate::{Notice, Observer};
+use crate::{Notice, NoticeKind, Observer};
 
 thread_local! {
-    /// The addresses of the shields whose observers this thread is in.
+    /// The addresses of the observers that this thread is in.
     static ENTERED: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Keeps an observer's panics out of the writer, and knows when it calls back.
-pub(super) struct Shield(pub Arc<dyn Observer>);
+pub(super) struct GuardedObserver(pub Arc<dyn Observer>);
 
-impl Shield {
+impl GuardedObserver {
     /// Whether this thread is in the observer, and so would wait for itself.
     pub fn is_entered(&self) -> bool {
         ENTERED.try_with(|entered| entered.borrow().contains(&self.address())).unwrap_or(false)
+    }
+
+    pub fn tell(&self, kind: NoticeKind, message: String) {
+        self.notice(&Notice::new(kind, message));
     }
 
     fn address(&self) -> usize {
@@ -33,7 +37,7 @@ impl Shield {
     }
 }
 
-impl Observer for Shield {
+impl Observer for GuardedObserver {
     fn notice(&self, notice: &Notice) {
         // An observer that logs its notices to a closed log would never come to an end.
         if !self.is_entered() {

@@ -9,14 +9,14 @@ use itertools::Itertools;
 use super::postings::Posting;
 use super::run::Contents;
 use super::{Index, Postings, Run, Span};
-use crate::atlas::Atlas;
-use crate::store::Shelf;
+use crate::block_map::BlockMap;
+use crate::store::IndexFiles;
 
 /// Writes the blocks of `postings` from `first` on, in the largest runs that they fill.
 pub(crate) fn add_runs(
-    shelf: &dyn Shelf,
+    files: &dyn IndexFiles,
     key: &MacKey,
-    atlas: &Atlas,
+    map: &BlockMap,
     postings: &Postings,
     mut first: u64,
 ) -> io::Result<()> {
@@ -25,11 +25,11 @@ pub(crate) fn add_runs(
     while let Some(blocks) = Span::SIZES.into_iter().rfind(|blocks| fits(first, *blocks)) {
         let span = Span { first, blocks };
         let sorted = postings.of(span);
-        let blocks: Option<_> = (first..span.end()).map(|block| atlas.info(block)).collect();
-        let nodes: Option<_> = span.nodes().map(|node| atlas.node(node)).collect();
+        let blocks: Option<_> = (first..span.end()).map(|block| map.info(block)).collect();
+        let nodes: Option<_> = span.nodes().map(|node| map.node(node)).collect();
         let (blocks, nodes) = blocks.zip(nodes).ok_or(io::ErrorKind::InvalidData)?;
         let (posting_count, postings) = (sorted.len() as u64, sorted.into_iter().map(Ok));
-        Contents { span, blocks, nodes, posting_count, postings }.put(shelf, key)?;
+        Contents { span, blocks, nodes, posting_count, postings }.put(files, key)?;
         first = span.end();
     }
     Ok(())
@@ -37,7 +37,7 @@ pub(crate) fn add_runs(
 
 /// Replaces the runs of `index` that together fill a larger one. It needs no lock: whoever else
 /// does the same writes the same file.
-pub(crate) fn merge_runs(shelf: &dyn Shelf, key: &MacKey, index: &Index) -> io::Result<()> {
+pub(crate) fn merge_runs(files: &dyn IndexFiles, key: &MacKey, index: &Index) -> io::Result<()> {
     let mut rest = index.runs();
     while let Some(run) = rest.first() {
         let first = run.span().first;
@@ -47,11 +47,11 @@ pub(crate) fn merge_runs(shelf: &dyn Shelf, key: &MacKey, index: &Index) -> io::
         let parts;
         (parts, rest) = rest.split_at(rest.partition_point(|run| run.span().first < span.end()));
         if parts.len() > 1 {
-            let merged = merge(shelf, key, index, span, parts);
+            let merged = merge(files, key, index, span, parts);
             // Damaged runs go too, so that the next writer makes them again.
             if merged.as_ref().err().is_none_or(|error| error.kind() == io::ErrorKind::InvalidData)
             {
-                parts.iter().for_each(|part| shelf.remove(&part.span().name()));
+                parts.iter().for_each(|part| files.remove(&part.span().name()));
             }
             merged?;
         }
@@ -60,7 +60,7 @@ pub(crate) fn merge_runs(shelf: &dyn Shelf, key: &MacKey, index: &Index) -> io::
 }
 
 fn merge(
-    shelf: &dyn Shelf,
+    files: &dyn IndexFiles,
     key: &MacKey,
     index: &Index,
     span: Span,
@@ -79,10 +79,10 @@ fn merge(
         posting_count: parts.iter().map(|part| part.posting_count()).sum(),
         postings: streams.kmerge_by(|a, b| order(a) < order(b)),
     };
-    contents.put(shelf, key)
+    contents.put(files, key)
 }
 
-pub(crate) fn remove_runs_except(shelf: &dyn Shelf, listed: &[Span], kept: &Index) {
+pub(crate) fn remove_runs_except(files: &dyn IndexFiles, listed: &[Span], kept: &Index) {
     let is_kept = |span: &Span| kept.runs().iter().any(|run| run.span() == *span);
-    listed.iter().filter(|span| !is_kept(span)).for_each(|span| shelf.remove(&span.name()));
+    listed.iter().filter(|span| !is_kept(span)).for_each(|span| files.remove(&span.name()));
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::{DirectoryStore, disk};
-use crate::store::{Blob, Fill, Shelf};
+use crate::store::{Blob, Fill, IndexFiles};
 
 const UNFINISHED: &str = ".tmp";
 /// No live writer takes this long over one file.
@@ -28,7 +28,7 @@ impl DirectoryStore {
     }
 }
 
-impl Shelf for DirectoryStore {
+impl IndexFiles for DirectoryStore {
     fn list(&self) -> io::Result<Vec<String>> {
         disk::list(&self.index())
     }

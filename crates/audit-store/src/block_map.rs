@@ -13,7 +13,7 @@ use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index};
 use crate::store::{Extent, Place};
 
 #[derive(Default)]
-pub(crate) struct Atlas {
+pub(crate) struct BlockMap {
     pub index: Index,
     pub tree: Frontier,
     /// The hash of the last entry. Unknown, and `None`, just after a start in the middle.
@@ -27,13 +27,13 @@ pub(crate) struct Atlas {
     nodes: HashMap<Node, Hash>,
 }
 
-/// An atlas's tree with more leaves. It is worked out apart, as their write may yet fail.
+/// A block map's tree with more leaves. It is worked out apart, as their write may yet fail.
 pub(crate) struct Growth {
     tree: Frontier,
     nodes: Vec<(Node, Hash)>,
 }
 
-impl Atlas {
+impl BlockMap {
     /// Starts before the last of the first `blocks` blocks of `index`. Reading that one again
     /// shows whether the index fits the log, and gives the hash that the next entry is chained to.
     pub fn resume(index: Index, blocks: u64) -> Option<Self> {
@@ -129,7 +129,7 @@ impl Atlas {
         };
         let leaves: Frontier = block.leaves.iter().copied().collect();
         let in_tree = |(node, hash): (Node, Hash)| {
-            self.climbs(Node { index: node.index + (first >> node.level), ..node }, hash)
+            self.leads_to_peak(Node { index: node.index + (first >> node.level), ..node }, hash)
         };
         Ok(leaves.peaks().all(in_tree).then_some(block))
     }
@@ -144,7 +144,7 @@ impl Atlas {
     }
 
     /// Whether `hash`, standing at `node`, leads to the peak of the tree above it.
-    fn climbs(&self, mut node: Node, mut hash: Hash) -> bool {
+    fn leads_to_peak(&self, mut node: Node, mut hash: Hash) -> bool {
         let start = node.index << node.level;
         let above = |(peak, _): &(Node, Hash)| start >> peak.level == peak.index;
         let Some((peak, expected)) = self.tree.peaks().find(above) else { return false };

@@ -8,7 +8,7 @@ use super::PostgresStore;
 use super::connection::Parameters;
 use super::database::Database;
 use super::fault::Fault;
-use crate::store::{Blob, Fill, Shelf};
+use crate::store::{Blob, Fill, IndexFiles};
 
 const PIECE_BYTES: usize = 512 << 10;
 /// Comes with the opening, as every reader wants it.
@@ -34,7 +34,7 @@ fn to_io(fault: Fault) -> io::Error {
     io::Error::other(fault.to_string())
 }
 
-impl Shelf for PostgresStore {
+impl IndexFiles for PostgresStore {
     fn list(&self) -> io::Result<Vec<String>> {
         let sql = "SELECT DISTINCT name FROM index_pieces WHERE name IS NOT NULL";
         self.0
@@ -123,10 +123,10 @@ impl Blob for File {
         while !buffer.is_empty() {
             let piece =
                 i32::try_from(offset / PIECE_BYTES as u64).or(Err(io::ErrorKind::InvalidData))?;
-            let (from, most) =
+            let (from, length) =
                 ((offset % PIECE_BYTES as u64) as i32 + 1, buffer.len().min(PIECE_BYTES) as i32);
             let read = self.database.with(|db| {
-                let row = db.query(sql, &[&self.id, &piece, &from, &most])?.pop();
+                let row = db.query(sql, &[&self.id, &piece, &from, &length])?.pop();
                 Ok(row.map(|row| row.try_get::<_, Vec<u8>>(0)).transpose()?)
             });
             let bytes = read.map_err(to_io)?.filter(|bytes| !bytes.is_empty());
