@@ -1,17 +1,14 @@
 use std::fmt;
-use std::net::SocketAddr;
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use agent_audit::Result;
-
-use crate::{Collector, Tokens};
+use crate::Tokens;
 
 /// Longer than anyone waits, and short enough to add to any instant.
-const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
+const MAX_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 
-/// The settings of a [`Collector`].
+/// The settings of a [`Collector`](crate::Collector).
 #[must_use]
 pub struct CollectorBuilder {
     pub(crate) tokens: Tokens,
@@ -49,21 +46,16 @@ impl CollectorBuilder {
         Self { max_connections: count.get(), ..self }
     }
 
-    /// How long a client may be idle or stalled, and a request may wait for room; 30 seconds
+    /// How long a client may be idle or stalled, and a request may wait for its turn; 30 seconds
     /// unless set.
     pub fn client_timeout(self, timeout: Duration) -> Self {
-        Self { client_timeout: timeout.min(LONGEST_TIMEOUT), ..self }
+        Self { client_timeout: timeout.min(MAX_TIMEOUT), ..self }
     }
 
     /// Hears what the operator should know and clients are not told, such as why the store
     /// failed. It must not block.
     pub fn on_notice(self, handler: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { on_notice: Box::new(handler), ..self }
-    }
-
-    /// Checks the tokens and the certificate, and listens. Port 0 means any that is free.
-    pub fn bind(self, address: SocketAddr) -> Result<Collector> {
-        Collector::bind(self, address)
     }
 }
 

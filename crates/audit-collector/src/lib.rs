@@ -38,15 +38,16 @@
 mod batch;
 mod body;
 mod builder;
-mod intake;
 mod limits;
 mod metrics;
 mod net;
 mod rate;
 mod reply;
 mod routes;
+mod scans;
 mod service;
-mod shared;
+mod single_flight;
+mod stream;
 mod tokens;
 mod unix;
 

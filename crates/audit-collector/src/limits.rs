@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::reply::Refusal;
@@ -10,10 +11,10 @@ use crate::reply::Refusal;
 /// Of a request's body, as sent and again after inflating.
 pub const BODY_BYTES: usize = 32 << 20;
 pub const HEAD_BYTES: usize = 64 << 10;
-/// A body or reply this small never waits for room, so large ones cannot hold up single events.
+/// A body or reply this small never waits for a permit, so large ones cannot hold up single events.
 pub const SMALL_BYTES: usize = 64 << 10;
 /// A body must arrive this fast on average, once the client timeout has passed.
-pub const SLOWEST_BYTES_A_SECOND: f64 = 65_536.0;
+pub const MIN_BYTES_PER_SECOND: f64 = 65_536.0;
 pub const BATCH_ENTRIES: usize = 10_000;
 pub const PAGE_ENTRIES: u64 = 10_000;
 /// A page of a query ends with the entry that passes this.
@@ -33,9 +34,8 @@ pub struct Pools {
 }
 
 impl Pools {
-    pub fn new(patience: Duration) -> Self {
-        let pool =
-            |size, exempt| Pool { free: Semaphore::new(size).into(), size, exempt, patience };
+    pub fn new(timeout: Duration) -> Self {
+        let pool = |size, exempt| Pool { free: Semaphore::new(size).into(), size, exempt, timeout };
         Self {
             received_bytes: pool(48 << 20, SMALL_BYTES),
             inflated_bytes: pool(BODY_BYTES, SMALL_BYTES),
@@ -47,26 +47,26 @@ impl Pools {
     }
 }
 
-/// Room that is given out in order of asking.
+/// A capacity that is given out in order of asking.
+#[derive(Clone)]
 pub struct Pool {
     free: Arc<Semaphore>,
     size: usize,
     exempt: usize,
-    patience: Duration,
+    timeout: Duration,
 }
 
 /// Goes back to its pool when dropped.
-#[derive(Default)]
-pub struct Share(Option<OwnedSemaphorePermit>);
+pub struct Permit(Option<OwnedSemaphorePermit>);
 
 impl Pool {
-    pub async fn take(&self, amount: usize) -> Result<Share, Refusal> {
+    pub async fn take(&self, amount: usize) -> Result<Permit, Refusal> {
         if amount <= self.exempt {
-            return Ok(Share(None));
+            return Ok(Permit(None));
         }
         let wanted = self.free.clone().acquire_many_owned(amount.min(self.size) as u32);
-        match tokio::time::timeout(self.patience, wanted).await {
-            Ok(Ok(permit)) => Ok(Share(Some(permit))),
+        match tokio::time::timeout(self.timeout, wanted).await {
+            Ok(Ok(permit)) => Ok(Permit(Some(permit))),
             _ => Err(Refusal::unavailable("the collector is at its limit of work in flight")),
         }
     }
@@ -76,11 +76,22 @@ impl Pool {
     }
 }
 
-impl Share {
+impl Permit {
     pub fn shrink_to(&mut self, amount: usize) {
         if let Some(permit) = &mut self.0 {
             drop(permit.split(permit.num_permits().saturating_sub(amount)));
         }
+    }
+
+    /// Keeps the permit until the client has taken `bytes`.
+    pub fn attach(self, bytes: Vec<u8>) -> Bytes {
+        struct Held(Vec<u8>, #[expect(dead_code, reason = "it is only dropped")] Permit);
+        impl AsRef<[u8]> for Held {
+            fn as_ref(&self) -> &[u8] {
+                &self.0
+            }
+        }
+        Bytes::from_owner(Held(bytes, self))
     }
 }
 

@@ -21,7 +21,7 @@ pub struct Metrics {
     pub repeated: AtomicUsize,
     pub refused: AtomicUsize,
     pub connections: AtomicUsize,
-    pub turned_away: AtomicUsize,
+    pub rejected: AtomicUsize,
 }
 
 #[derive(Clone, Default)]
@@ -43,27 +43,27 @@ impl Metrics {
     }
 
     pub fn write(&self, pools: &Pools, out: &mut String) -> fmt::Result {
-        let name = family(out, "events_total", "counter", "Events, by what became of them.")?;
+        let name = declare(out, "events_total", "counter", "Events, by what became of them.")?;
         for (result, count) in
             [("recorded", &self.recorded), ("repeated", &self.repeated), ("refused", &self.refused)]
         {
             writeln!(out, "{name}{{result=\"{result}\"}} {}", count.load(Relaxed))?;
         }
-        let name = family(out, "connections", "gauge", "Open connections.")?;
+        let name = declare(out, "connections", "gauge", "Open connections.")?;
         writeln!(out, "{name} {}", self.connections.load(Relaxed))?;
-        let name = family(out, "turned_away_total", "counter", "Connections past the limit.")?;
-        writeln!(out, "{name} {}", self.turned_away.load(Relaxed))?;
-        let name = family(out, "in_flight_bytes", "gauge", "Room that large bodies have taken.")?;
+        let name = declare(out, "turned_away_total", "counter", "Connections past the limit.")?;
+        writeln!(out, "{name} {}", self.rejected.load(Relaxed))?;
+        let name = declare(out, "in_flight_bytes", "gauge", "Bytes reserved for large bodies.")?;
         writeln!(out, "{name} {}", pools.received_bytes.in_use() + pools.inflated_bytes.in_use())?;
 
         let routes = lock(&self.routes).clone();
-        let name = family(out, "requests_total", "counter", "Requests that were answered.")?;
+        let name = declare(out, "requests_total", "counter", "Requests that were answered.")?;
         for (route, counts) in &routes {
             for (status, count) in &counts.by_status {
                 writeln!(out, "{name}{{route=\"{route}\",status=\"{status}\"}} {count}")?;
             }
         }
-        let name = family(out, "request_seconds", "histogram", "From a request to its reply.")?;
+        let name = declare(out, "request_seconds", "histogram", "From a request to its reply.")?;
         for (route, counts) in &routes {
             let (label, all) =
                 (format!("route=\"{route}\""), counts.by_status.values().sum::<u64>());
@@ -78,7 +78,7 @@ impl Metrics {
     }
 }
 
-fn family(out: &mut String, name: &str, kind: &str, help: &str) -> Result<String, fmt::Error> {
+fn declare(out: &mut String, name: &str, kind: &str, help: &str) -> Result<String, fmt::Error> {
     let name = format!("{PREFIX}_{name}");
     writeln!(out, "# HELP {name} {help}\n# TYPE {name} {kind}").map(|()| name)
 }

@@ -19,8 +19,8 @@ pub struct Rate {
     windows: Mutex<HashMap<Hash, (Instant, u32)>>,
 }
 
-/// Where a token stands after a request.
-pub struct Standing {
+/// A token's use of its window, after a request.
+pub struct Usage {
     limit: u32,
     used: u32,
     resets_in: Duration,
@@ -31,18 +31,18 @@ impl Rate {
         Self { requests: requests.get(), period, windows: Mutex::default() }
     }
 
-    pub fn count(&self, token: Hash, now: Instant) -> Standing {
+    pub fn count(&self, token: Hash, now: Instant) -> Usage {
         let mut windows = lock(&self.windows);
         let (start, used) = windows.entry(token).or_insert((now, 0));
         if now - *start >= self.period {
             (*start, *used) = (now, 0);
         }
         *used = used.saturating_add(1);
-        Standing { limit: self.requests, used: *used, resets_in: self.period - (now - *start) }
+        Usage { limit: self.requests, used: *used, resets_in: self.period - (now - *start) }
     }
 }
 
-impl Standing {
+impl Usage {
     pub fn check(&self) -> Result<(), Refusal> {
         if self.used <= self.limit {
             return Ok(());
@@ -52,7 +52,7 @@ impl Standing {
         Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message))
     }
 
-    pub fn describe(&self, headers: &mut HeaderMap) {
+    pub fn add_headers(&self, headers: &mut HeaderMap) {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
         let reset = whole_seconds(now.saturating_add(self.resets_in));
         headers.insert("x-ratelimit-limit", self.limit.into());

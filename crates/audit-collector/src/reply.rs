@@ -3,29 +3,26 @@
 use std::fmt;
 
 use agent_audit::EventError;
-use bytes::Bytes;
-use http_body_util::Full;
+use axum::body::Body;
+use axum::response::{IntoResponse, Response};
+use hyper::StatusCode;
 use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
-use hyper::{Response, StatusCode};
 use serde::Serialize;
 
-use crate::limits::Share;
-
-pub type Reply = Response<Full<Bytes>>;
-pub type Answer = Result<Reply, Refusal>;
+pub type Answer = Result<Response, Refusal>;
 
 pub const JSON: &str = "application/json";
 pub const TEXT: &str = "text/plain; charset=utf-8";
 
-pub fn new(status: StatusCode, media_type: &'static str, body: impl Into<Bytes>) -> Reply {
-    let mut reply = Response::new(Full::new(body.into()));
+pub fn new(status: StatusCode, media_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut reply = Response::new(body.into());
     *reply.status_mut() = status;
     reply.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     reply.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
     reply
 }
 
-pub fn json(status: StatusCode, value: &impl Serialize) -> Reply {
+pub fn json(status: StatusCode, value: &impl Serialize) -> Response {
     new(status, JSON, to_json(value))
 }
 
@@ -35,17 +32,6 @@ pub fn to_json(value: &impl Serialize) -> Vec<u8> {
     let _ = serde_json::to_writer(&mut text, value);
     text.push(b'\n');
     text
-}
-
-/// A body that keeps `share` until the client has taken it.
-pub fn holding(body: Vec<u8>, share: Share) -> Bytes {
-    struct Held(Vec<u8>, #[expect(dead_code, reason = "it is only dropped")] Share);
-    impl AsRef<[u8]> for Held {
-        fn as_ref(&self) -> &[u8] {
-            &self.0
-        }
-    }
-    Bytes::from_owner(Held(body, share))
 }
 
 /// Why a request, or one item of a batch, was not carried out.
@@ -89,8 +75,10 @@ impl Refusal {
     pub fn is_malformed(&self) -> bool {
         self.status == StatusCode::BAD_REQUEST
     }
+}
 
-    pub fn into_reply(self) -> Reply {
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::BAD_REQUEST);
         let mut reply = json(status, &self);
         let (name, value) = match status {

@@ -4,9 +4,9 @@ use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 
 /// It changes when a file is written or replaced, even if its time of modification is put back.
-pub type Stamp = (u64, u64, i64, i64);
+pub type FileVersion = (u64, u64, i64, i64);
 
-pub fn stamp(file: Metadata) -> Stamp {
+pub fn file_version(file: Metadata) -> FileVersion {
     (file.ino(), file.len(), file.ctime(), file.ctime_nsec())
 }
 

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Refusals, only_entry};
+use super::only_entry;
 use crate::{
     AuditEntry, AuditEvent, AuditLog, Checkpoint, EntryId, Error, ErrorKind, EventType,
     InclusionProof, Matches, Query, Receipt, Result, Verification,
@@ -56,9 +56,7 @@ impl AsyncAuditLog {
         events: impl IntoIterator<Item = AuditEvent>,
     ) -> Result<Vec<Result<Receipt>>> {
         let log = self.as_blocking();
-        let writer = log.writer()?;
-        let (drafts, refusals) = Refusals::split(events.into_iter().map(|event| log.draft(event)));
-        Ok(log.settle(refusals, writer.submit(drafts).await?))
+        log.submit(events.into_iter().map(|event| log.draft(event))).await
     }
 
     /// Like [`AuditLog::query`].

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use audit_store::{Observer, Reader, Secret, Writer, WriterBuilder};
 
-use super::{Intake, Listeners, Shared};
+use super::Shared;
+use super::intake::Intake;
+use super::listeners::Listeners;
 #[cfg(feature = "redact")]
 use crate::redact::{Redactor, Rules};
 use crate::{
@@ -41,6 +43,29 @@ pub struct AuditLogBuilder {
     redaction: Option<Rules>,
     without_index: bool,
     listeners: Listeners,
+}
+
+impl AuditLog {
+    /// Opens the log in the folder `path`, or makes it. Its secret key is beside the folder, with
+    /// `.key` after the name.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().directory(path).open()
+    }
+
+    /// Opens a log for reading, which takes no secret and no write access.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().directory(path).open_read_only()
+    }
+
+    /// A log that lasts as long as its handles, for tests and development.
+    pub fn in_memory() -> Result<Self> {
+        Self::builder().open()
+    }
+
+    /// For sinks, another store, another place for the key, and the rarer ways to open a log.
+    pub fn builder() -> AuditLogBuilder {
+        AuditLogBuilder::default()
+    }
 }
 
 impl AuditLogBuilder {
@@ -146,7 +171,7 @@ impl AuditLogBuilder {
     }
 
     /// Makes a log whose first entry names the checkpoint of `old` and what is wrong with it: the
-    /// way on from damage that [`repair`](Self::repair) cannot mend. `old` is only read, and
+    /// remedy for damage that [`repair`](Self::repair) cannot mend. `old` is only read, and
     /// checked as by [`AuditLog::verify`]: a rollback or a rewrite is recorded only given `kept`.
     pub fn create_after(
         self,

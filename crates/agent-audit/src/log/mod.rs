@@ -1,4 +1,4 @@
-//! [`AuditLog`]: writing is here, and reading in `read`.
+//! [`AuditLog`]: writing is here, opening in `builder`, and reading in `read`.
 
 #[cfg(feature = "tokio")]
 mod asynchronous;
@@ -8,12 +8,12 @@ mod intake;
 mod listeners;
 mod read;
 mod record;
+mod remote;
 #[cfg(feature = "tokio")]
 pub mod service;
 mod stats;
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -23,13 +23,14 @@ use audit_store::{Outcomes, Reader, Writer};
 #[cfg(feature = "tokio")]
 pub use asynchronous::AsyncAuditLog;
 pub use builder::AuditLogBuilder;
-use intake::Intake;
+use intake::{Intake, Source};
 use listeners::Listeners;
 pub use record::{Recorded, Recording};
+pub use remote::RemoteBatch;
 pub use stats::Stats;
 
 use crate::{
-    AuditEntry, AuditEvent, Checkpoint, Error, ErrorKind, NoticeKind, Receipt, Result,
+    AuditEntry, AuditEvent, Checkpoint, EntryId, Error, ErrorKind, NoticeKind, Receipt, Result,
     SinkIntegrity,
 };
 
@@ -65,27 +66,6 @@ struct Shared {
 }
 
 impl AuditLog {
-    /// Opens the log in the folder `path`, or makes it. Its secret key is beside the folder, with
-    /// `.key` after the name.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::builder().directory(path).open()
-    }
-
-    /// Opens a log for reading, which takes no secret and no write access.
-    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
-        Self::builder().directory(path).open_read_only()
-    }
-
-    /// A log that lasts as long as its handles, for tests and development.
-    pub fn in_memory() -> Result<Self> {
-        Self::builder().open()
-    }
-
-    /// For sinks, another store, another place for the key, and the rarer ways to open a log.
-    pub fn builder() -> AuditLogBuilder {
-        AuditLogBuilder::default()
-    }
-
     /// Records an event, and returns its entry once that is durable.
     ///
     /// If the event has an `entry_id` that the log already holds, the same event gets the first
@@ -100,9 +80,7 @@ impl AuditLog {
         &self,
         events: impl IntoIterator<Item = AuditEvent>,
     ) -> Result<Vec<Result<Receipt>>> {
-        let writer = self.writer()?;
-        let (drafts, refusals) = Refusals::split(events.into_iter().map(|event| self.draft(event)));
-        Ok(self.settle(refusals, writer.append(drafts)?))
+        self.append(events.into_iter().map(|event| self.draft(event)))
     }
 
     /// Queues an event without waiting for the disk, so **a crash can lose it**. It is durable,
@@ -127,6 +105,18 @@ impl AuditLog {
     /// Flushes, closes the sinks, and ends writing for every clone. Reading goes on working.
     pub fn close(&self) -> Result<()> {
         self.0.close()
+    }
+
+    /// Takes the store's lock, checks the log as a write would, and brings its checkpoint up to
+    /// date. It is for a readiness probe, and adds no event.
+    pub fn check_writable(&self) -> Result<()> {
+        self.writer()?.checkpoint().map(drop)
+    }
+
+    /// The id on the first line that claims to be entry `sequence`, to name the entry of a
+    /// [`Problem`](crate::Problem). **Nothing vouches for it.** It may read the whole log.
+    pub fn claimed_id(&self, sequence: u64) -> Result<Option<EntryId>> {
+        self.0.reader.claimed_id(sequence)
     }
 
     /// Has each attached sink check its own copy. The verdicts are in the order of attaching.
@@ -156,22 +146,29 @@ impl AuditLog {
     }
 
     /// What the builder's `redact` set up.
-    #[cfg(all(feature = "redact", any(feature = "file", feature = "tokio")))]
+    #[cfg(all(feature = "redact", feature = "file"))]
     pub(crate) fn own_redactor(&self) -> &crate::redact::Redactor {
         &self.0.intake.redactor
     }
 
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
-        let draft = self.0.intake.draft(event)?;
+        let draft = self.0.intake.draft(event, Source::Local)?;
         let adjustments = draft.event().adjustments();
         self.0.listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
         adjustments.iter().for_each(|change| self.0.listeners.tell(NoticeKind::Adjusted, change));
         Ok(draft)
     }
 
-    /// Puts the store's outcomes back among the events that never reached it, and counts them.
-    fn settle(&self, refusals: Refusals, stored: Outcomes) -> Outcomes {
-        self.count(refusals.merge(stored))
+    /// Stores the events that passed their checks, and gives an outcome for every event.
+    fn append(&self, checked: impl Iterator<Item = Result<Draft>>) -> Result<Outcomes> {
+        let (writer, (drafts, checks)) = (self.writer()?, split(checked));
+        Ok(self.count(merge(checks, writer.append(drafts)?)))
+    }
+
+    /// Like `append`, without blocking.
+    async fn submit(&self, checked: impl Iterator<Item = Result<Draft>>) -> Result<Outcomes> {
+        let (writer, (drafts, checks)) = (self.writer()?, split(checked));
+        Ok(self.count(merge(checks, writer.submit(drafts).await?)))
     }
 
     pub(crate) fn count(&self, outcomes: Outcomes) -> Outcomes {
@@ -187,39 +184,24 @@ impl AuditLog {
     }
 }
 
-/// The events of a batch that were refused before the store saw them, by position.
-#[derive(Default)]
-struct Refusals(Vec<(usize, Error)>);
+fn split(checked: impl Iterator<Item = Result<Draft>>) -> (Vec<Draft>, Vec<Result<()>>) {
+    let mut drafts = Vec::with_capacity(checked.size_hint().0);
+    let checks = checked.map(|draft| draft.map(|draft| drafts.push(draft))).collect();
+    (drafts, checks)
+}
 
-impl Refusals {
-    fn split(checked: impl Iterator<Item = Result<Draft>>) -> (Vec<Draft>, Self) {
-        let (mut drafts, mut refused) = (Vec::with_capacity(checked.size_hint().0), Vec::new());
-        for (position, draft) in checked.enumerate() {
-            match draft {
-                Ok(draft) => drafts.push(draft),
-                Err(error) => refused.push((position, error)),
-            }
-        }
-        (drafts, Self(refused))
-    }
-
-    fn merge(self, stored: Outcomes) -> Outcomes {
-        if self.0.is_empty() {
-            return stored;
-        }
-        let (mut stored, mut all) = (stored.into_iter(), Vec::new());
-        for (position, error) in self.0 {
-            all.extend(stored.by_ref().take(position - all.len()));
-            all.push(Err(error));
-        }
-        all.extend(stored);
-        all
-    }
+/// Puts the store's outcomes back among the events that never reached it.
+fn merge(checks: Vec<Result<()>>, stored: Outcomes) -> Outcomes {
+    let mut stored = stored.into_iter();
+    checks.into_iter().map(|check| check.and_then(|()| answer(stored.next()))).collect()
 }
 
 fn only_entry(mut outcomes: Outcomes) -> Result<AuditEntry> {
-    let none = || Err(Error::new(ErrorKind::Io, "the store gave no answer"));
-    outcomes.pop().unwrap_or_else(none).map(Receipt::into_entry)
+    answer(outcomes.pop()).map(Receipt::into_entry)
+}
+
+fn answer(outcome: Option<Result<Receipt>>) -> Result<Receipt> {
+    outcome.unwrap_or_else(|| Err(Error::new(ErrorKind::Io, "the store gave no answer")))
 }
 
 impl Shared {

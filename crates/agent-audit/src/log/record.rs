@@ -8,7 +8,7 @@ use std::thread;
 
 use audit_core::Draft;
 
-use super::{Intake, Refusals};
+use super::intake::{Intake, Source};
 use crate::input::{EventReader, InputError, InputErrorKind, ReadEvent};
 use crate::{Adjustment, AuditLog, Error, ErrorKind, NoticeKind, Printable, Receipt, Result};
 
@@ -29,7 +29,7 @@ const REFUSAL_BYTES: usize = 512;
 pub struct Recording {
     log: AuditLog,
     name: String,
-    batches: Option<Receiver<io::Result<Batch>>>,
+    batches: Option<Receiver<Parsed>>,
     read_error: Option<io::Error>,
     bytes_read: u64,
     told: HashSet<Discriminant<Adjustment>>,
@@ -54,6 +54,9 @@ impl Recorded {
         self.result.as_ref()
     }
 }
+
+/// `None` is the end of the input, which tells it from a parser that has died.
+type Parsed = Option<io::Result<Batch>>;
 
 #[derive(Debug)]
 struct Batch {
@@ -97,20 +100,20 @@ impl AuditLog {
     }
 }
 
-fn parse(mut reader: EventReader<impl Read>, intake: &Intake, sender: &Sender<io::Result<Batch>>) {
+fn parse(mut reader: EventReader<impl Read>, intake: &Intake, sender: &Sender<Parsed>) {
     let check = |read: ReadEvent| {
         let line = read.line();
         let event =
             read.into_result().map_err(|error| refusal(error.cleaned(|cause| intake.clean(cause))));
-        (line, event.and_then(|event| Ok(intake.draft(event)?)))
+        (line, event.and_then(|event| Ok(intake.draft(event, Source::Local)?)))
     };
     let (freed, returns) = channel();
     let (mut in_flight, mut bytes_read) = (0, 0);
     loop {
         let events: Vec<_> = match reader.next_batch() {
             Ok(Some(events)) => events.into_iter().map(check).collect(),
-            Ok(None) => return drop(sender.send(Err(io::Error::other(End)))),
-            Err(error) => return drop(sender.send(Err(error))),
+            Ok(None) => return drop(sender.send(None)),
+            Err(error) => return drop(sender.send(Some(Err(error)))),
         };
         let sizes =
             events.iter().map(|(_, draft)| draft.as_ref().map_or(REFUSAL_BYTES, Draft::size));
@@ -118,7 +121,8 @@ fn parse(mut reader: EventReader<impl Read>, intake: &Intake, sender: &Sender<io
         let text_length = (reader.bytes_read() - bytes_read) as usize;
         let weight = text_length.max(sizes.sum());
         (in_flight, bytes_read) = (in_flight + weight, reader.bytes_read());
-        if sender.send(Ok(Batch { events, bytes_read, weight, freed: freed.clone() })).is_err() {
+        let batch = Batch { events, bytes_read, weight, freed: freed.clone() };
+        if sender.send(Some(Ok(batch))).is_err() {
             return;
         }
         let allowed = if weight > LARGE_BATCH { 0 } else { 2 * COMMIT_BYTES };
@@ -140,11 +144,6 @@ fn refusal(error: InputError) -> Error {
     }
 }
 
-/// Tells the end of the input from a parser that has died.
-#[derive(Debug, thiserror::Error)]
-#[error("the input has ended")]
-struct End;
-
 impl Recording {
     /// How much of the source has been dealt with.
     pub fn bytes_read(&self) -> u64 {
@@ -153,40 +152,35 @@ impl Recording {
 
     /// Waits for one batch, and takes those that are ready behind it.
     fn receive(&mut self) -> Vec<Batch> {
-        let Some(receiver) = &self.batches else { return Vec::new() };
-        let first =
-            receiver.recv().unwrap_or_else(|_| Err(io::Error::other("its reader panicked")));
+        let Some(receiver) = self.batches.take() else { return Vec::new() };
+        let died = |_| Some(Err(io::Error::other("its reader panicked")));
         let (mut batches, mut weight) = (Vec::new(), 0);
-        for batch in std::iter::once(first).chain(receiver.try_iter()) {
-            match batch {
-                Ok(batch) => {
-                    weight += batch.weight;
-                    batches.push(batch);
-                }
-                Err(error) => self.read_error = Some(error),
-            }
+        for parsed in
+            std::iter::once(receiver.recv().unwrap_or_else(died)).chain(receiver.try_iter())
+        {
+            let Some(Ok(batch)) = parsed else {
+                self.read_error = parsed.and_then(io::Result::err);
+                return batches;
+            };
+            weight += batch.weight;
+            batches.push(batch);
             if weight >= COMMIT_BYTES {
                 break;
             }
         }
-        if self.read_error.is_some() {
-            self.batches = None;
-        }
+        self.batches = Some(receiver);
         batches
     }
 
     fn commit(&mut self, mut batches: Vec<Batch>) -> Result<Vec<Recorded>> {
-        let mut lines = Vec::new();
+        let (log, mut lines) = (self.log.clone(), Vec::new());
         let events = batches.iter_mut().flat_map(|batch| std::mem::take(&mut batch.events));
-        let (drafts, refusals) = Refusals::split(events.map(|(line, draft)| {
+        let outcomes = log.append(events.map(|(line, draft)| {
             lines.push(line);
             draft.inspect(|draft| self.note_adjustments(line, draft))
-        }));
-        let outcomes = self.log.settle(refusals, self.log.writer()?.append(drafts)?);
+        }))?;
         self.bytes_read = batches.last().map_or(self.bytes_read, |batch| batch.bytes_read);
-        Ok(lines
-            .into_iter()
-            .zip(outcomes)
+        Ok(std::iter::zip(lines, outcomes)
             .map(|(line, result)| Recorded { line, result })
             .collect())
     }
@@ -214,8 +208,7 @@ impl Iterator for Recording {
     fn next(&mut self) -> Option<Self::Item> {
         let batches = self.receive();
         if batches.is_empty() {
-            let error =
-                self.read_error.take().filter(|e| !e.get_ref().is_some_and(|e| e.is::<End>()))?;
+            let error = self.read_error.take()?;
             let context = format_args!("cannot read {}", self.name);
             return Some(Err(Error::caused_by(ErrorKind::Io, context, error)));
         }

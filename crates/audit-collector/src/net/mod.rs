@@ -1,7 +1,6 @@
 //! Listens, and gives each connection a task.
 
 mod connection;
-mod stall;
 mod tls;
 
 use std::net::SocketAddr;
@@ -18,11 +17,11 @@ use tokio::time::{interval, sleep};
 use tokio_rustls::TlsAcceptor;
 
 use crate::service::Service;
-use crate::{CollectorBuilder, Tokens};
+use crate::{CollectorBuilder, Tokens, routes};
 use connection::Connection;
 
 /// How many connections past the limit are being told so. Any more are just closed.
-const MAX_TURNED_AWAY: usize = 128;
+const MAX_REJECTED: usize = 128;
 const STOP_CHECK: Duration = Duration::from_millis(25);
 
 /// A collector that is listening. Clients wait until [`serve_until`](Self::serve_until) is called.
@@ -37,22 +36,6 @@ impl Collector {
     /// The first step to a collector that lets in the holders of `tokens`.
     pub fn builder(tokens: Tokens) -> CollectorBuilder {
         CollectorBuilder::new(tokens)
-    }
-
-    pub(crate) fn bind(settings: CollectorBuilder, address: SocketAddr) -> Result<Self> {
-        settings.tokens.list()?;
-        let path = settings.tokens.path();
-        if fs::metadata(path).is_ok_and(crate::unix::others_can_write) {
-            let path = path.to_string_lossy();
-            let path = Printable::new(&path);
-            (settings.on_notice)(&format!("other users can add tokens to {path}; chmod it to 600"));
-        }
-        let tls =
-            settings.tls.as_ref().map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
-        let failed = |e| Error::caused_by(ErrorKind::Io, format!("cannot listen on {address}"), e);
-        let listener = std::net::TcpListener::bind(address).map_err(failed)?;
-        let address = listener.local_addr().map_err(failed)?;
-        Ok(Self { settings, listener, address, tls })
     }
 
     /// Where it listens, with the port that it was given.
@@ -81,6 +64,24 @@ impl Collector {
     }
 }
 
+impl CollectorBuilder {
+    /// Checks the tokens and the certificate, and listens. Port 0 means any that is free.
+    pub fn bind(self, address: SocketAddr) -> Result<Collector> {
+        self.tokens.list()?;
+        let path = self.tokens.path();
+        if fs::metadata(path).is_ok_and(crate::unix::others_can_write) {
+            let path = path.to_string_lossy();
+            let path = Printable::new(&path);
+            (self.on_notice)(&format!("other users can add tokens to {path}; chmod it to 600"));
+        }
+        let tls = self.tls.as_ref().map(|(chain, key)| tls::acceptor(chain, key)).transpose()?;
+        let failed = |e| Error::caused_by(ErrorKind::Io, format!("cannot listen on {address}"), e);
+        let listener = std::net::TcpListener::bind(address).map_err(failed)?;
+        let address = listener.local_addr().map_err(failed)?;
+        Ok(Collector { settings: self, listener, address, tls })
+    }
+}
+
 async fn accept(
     listener: std::net::TcpListener,
     tls: Option<TlsAcceptor>,
@@ -90,29 +91,32 @@ async fn accept(
     listener.set_nonblocking(true)?;
     let (listener, mut ticks) = (TcpListener::from_std(listener)?, interval(STOP_CHECK));
     let (stopper, stopping) = watch::channel(false);
-    let (mut admitted, mut turned_away) = (JoinSet::new(), JoinSet::new());
+    let router = routes::Router::new(routes::table(), service.clone());
+    let (mut admitted, mut rejected) = (JoinSet::new(), JoinSet::new());
     while !stop.load(Relaxed) && service.fatal.get().is_none() {
         let accepted = tokio::select! {
             accepted = listener.accept() => Some(accepted),
             _ = ticks.tick() => None,
         };
-        while admitted.try_join_next().or_else(|| turned_away.try_join_next()).is_some() {}
+        while admitted.try_join_next().or_else(|| rejected.try_join_next()).is_some() {}
         match accepted {
             Some(Ok((stream, _))) => {
                 let is_admitted = admitted.len() < service.settings.max_connections;
-                let (shared, stopping) = (service.clone(), stopping.clone());
-                let task = Connection::new(shared, stopping, is_admitted).run(stream, tls.clone());
-                service.metrics.turned_away.fetch_add(usize::from(!is_admitted), Relaxed);
+                let (router, stopping) = (router.clone(), stopping.clone());
+                let connection =
+                    Connection { service: service.clone(), router, stopping, is_admitted };
+                let task = connection.run(stream, tls.clone());
+                service.metrics.rejected.fetch_add(usize::from(!is_admitted), Relaxed);
                 if is_admitted {
                     service.metrics.connections.store(admitted.len() + 1, Relaxed);
                     admitted.spawn(task);
-                } else if turned_away.len() < MAX_TURNED_AWAY {
-                    turned_away.spawn(task);
+                } else if rejected.len() < MAX_REJECTED {
+                    rejected.spawn(task);
                 }
             }
             // Such as no file descriptor being free, which passes when a connection ends.
             Some(Err(error)) => {
-                service.tell("a connection could not be accepted", error);
+                service.notify("a connection could not be accepted", error);
                 sleep(STOP_CHECK).await;
             }
             None => service.metrics.connections.store(admitted.len(), Relaxed),

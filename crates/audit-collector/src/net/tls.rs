@@ -1,7 +1,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use agent_audit::{Result, decode_text, read_small_file};
+use agent_audit::Result;
+use audit_core::decode_text;
+use audit_store::read_small_file;
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};

@@ -2,36 +2,36 @@
 
 use std::time::Duration;
 
+use axum::response::Response;
 use hyper::StatusCode;
 use tokio::task::block_in_place;
 
-use super::OpenRoute;
-use crate::reply::{self, Answer, JSON, Refusal, TEXT};
-use crate::service::Service;
+use crate::reply::{self, Answer, JSON, TEXT};
+use crate::service::Context;
 
 /// Anyone may ask for a check, and each takes the store's lock.
-const BETWEEN_CHECKS: Duration = Duration::from_millis(250);
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
-pub(super) async fn answer(service: &Service, route: OpenRoute) -> Answer {
-    let ok = |media_type, body: &'static str| reply::new(StatusCode::OK, media_type, body);
-    match route {
-        OpenRoute::Health => Ok(ok(TEXT, "ok\n")),
-        OpenRoute::Readiness => readiness(service).await.map(|()| ok(TEXT, "ready\n")),
-        OpenRoute::OpenApi => Ok(ok(JSON, include_str!("../../openapi.json"))),
-        OpenRoute::Metrics => {
-            let mut text = String::new();
-            // Writing to memory cannot fail.
-            let _ = service.metrics.write(&service.pools, &mut text);
-            Ok(reply::new(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", text))
-        }
-    }
+pub async fn liveness() -> Response {
+    reply::new(StatusCode::OK, TEXT, "ok\n")
 }
 
-async fn readiness(service: &Service) -> Result<(), Refusal> {
-    service.gate.table().map_err(|error| service.cannot_authenticate(error))?;
+pub async fn readiness(service: Context) -> Answer {
+    service.token_table()?;
     let check = async {
         let checked = block_in_place(|| service.log.check_writable());
-        (checked.map_err(|error| service.cannot_write(error)), BETWEEN_CHECKS)
+        (checked.map_err(|error| service.cannot_write(error)), CHECK_INTERVAL)
     };
-    service.readiness.get(check).await
+    service.readiness.get(check).await.map(|()| reply::new(StatusCode::OK, TEXT, "ready\n"))
+}
+
+pub async fn metrics(service: Context) -> Response {
+    let mut text = String::new();
+    // Writing to memory cannot fail.
+    let _ = service.metrics.write(&service.pools, &mut text);
+    reply::new(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", text)
+}
+
+pub async fn openapi() -> Response {
+    reply::new(StatusCode::OK, JSON, include_str!("../../openapi.json"))
 }

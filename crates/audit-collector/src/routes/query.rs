@@ -1,15 +1,17 @@
 //! `POST /query`.
 
 use agent_audit::json::{Json, JsonView};
-use agent_audit::{AuditLog, EventError, Field, Printable, Query, Timestamp};
-use hyper::StatusCode;
+use agent_audit::{EventError, Field, Printable, Query, Timestamp};
+use axum::Extension;
+use hyper::{StatusCode, Version};
 
-use super::read::{failure, in_turn};
-use crate::Token;
+use super::access::Caller;
+use super::read::failure;
 use crate::body::Upload;
 use crate::limits::{PAGE_BYTES, PAGE_ENTRIES, SMALL_BYTES};
-use crate::reply::{Answer, JSON, Refusal};
-use crate::service::Service;
+use crate::reply::{self, Answer, JSON, Refusal};
+use crate::service::{Context, Service};
+use crate::{Token, stream};
 
 /// Counted from the oldest match, so that pages stay in place while the log grows.
 struct Page {
@@ -18,10 +20,17 @@ struct Page {
     offset: u64,
 }
 
-pub async fn answer(service: &Service, upload: &mut Upload, token: &Token) -> Answer {
-    let page = Page::parse(&upload.read(service, SMALL_BYTES).await?.text()?, token)?;
-    let read = |log: &AuditLog| page.read(log).map_err(|error| failure(service, token, error));
-    in_turn(service, &service.pools.queries, JSON, read).await
+pub async fn answer(
+    service: Context,
+    token: Caller,
+    upload: Extension<Upload>,
+    version: Version,
+) -> Answer {
+    let page = Page::parse(&upload.read(&service, SMALL_BYTES).await?.text()?, &token)?;
+    let running = service.pools.queries.take(1).await?;
+    let memory = service.pools.reply_bytes.clone();
+    let body = stream::body(version, running, memory, move |out| page.write(&service, &token, out));
+    Ok(reply::new(StatusCode::OK, JSON, body.await?))
 }
 
 impl Page {
@@ -65,28 +74,38 @@ impl Page {
         Ok(self)
     }
 
-    fn read(&self, log: &AuditLog) -> agent_audit::Result<String> {
-        let Self { query, limit, offset } = self;
-        let mut snapshot = log.snapshot_for(query)?;
+    /// The counts come last, so a reply that is cut short is not JSON.
+    fn write(
+        &self,
+        service: &Service,
+        token: &Token,
+        out: &mut stream::Writer,
+    ) -> Result<(), Refusal> {
+        let (Self { query, limit, offset }, failed) =
+            (self, |error| failure(service, token, error));
+        let mut snapshot = service.log.snapshot_for(query).map_err(failed)?;
         // With no condition, the page's place and the total are known without counting.
         let size = query.matches_everything().then(|| snapshot.size());
         let mut seen = size.map_or(0, |size| size.min(*offset));
         let query = if size.is_some() { Query::new().first_sequence(seen) } else { query.clone() };
-        let (mut text, mut shown) = (String::from(r#"{"entries":["#), 0);
+        let mut shown = 0;
+        out.write(r#"{"entries":["#)?;
         for entry in snapshot.entries(&query) {
-            let (entry, is_full) = (entry?, shown == *limit || text.len() >= PAGE_BYTES);
+            let (entry, is_full) =
+                (entry.map_err(failed)?, shown == *limit || out.length >= PAGE_BYTES);
             if is_full && size.is_some() {
                 break;
             }
             if seen >= *offset && !is_full {
-                text.extend([if shown == 0 { "" } else { "," }, &entry.to_json()]);
+                out.write(if shown == 0 { "" } else { "," })?;
+                out.write(&entry.to_json())?;
                 shown += 1;
             }
             seen += 1;
         }
         let total = size.unwrap_or(seen);
         let has_more = offset + shown < total;
-        text += &format!(r#"],"total":{total},"limit":{limit},"offset":{offset},"#);
-        Ok(text + &format!("\"has_more\":{has_more}}}\n"))
+        out.write(&format!(r#"],"total":{total},"limit":{limit},"offset":{offset},"#))?;
+        out.write(&format!("\"has_more\":{has_more}}}\n"))
     }
 }

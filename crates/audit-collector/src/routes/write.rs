@@ -2,17 +2,20 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use agent_audit::redact::Redactor;
-use agent_audit::service::Draft;
-use agent_audit::{Adjustment, EntryId, Error, ErrorKind, Hash, Timestamp};
+use agent_audit::{Adjustment, EntryId, Error, ErrorKind, Hash, RemoteBatch, Timestamp};
+use axum::Extension;
 use hyper::StatusCode;
 use serde::Serialize;
 
+use super::access::Caller;
 use crate::body::Upload;
 use crate::limits::{BODY_BYTES, compute};
 use crate::reply::{self, Answer, JSON, Refusal};
-use crate::service::Service;
-use crate::{Token, batch, intake};
+use crate::service::{Context, Service};
+use crate::{Token, batch};
+
+/// An event's notices if it was added to a batch, or why it was not.
+type Checked = Result<Vec<String>, Refusal>;
 
 #[derive(Serialize)]
 struct Receipt {
@@ -39,70 +42,63 @@ struct Results {
     failed: usize,
 }
 
-pub async fn log(service: &Service, upload: &mut Upload, token: &Token) -> Answer {
-    let body = upload.read(service, BODY_BYTES).await?;
-    let redactor = service.log.redactor();
-    let draft =
-        body.text().and_then(|text| compute(text.len(), || intake::draft(&text, token, redactor)));
-    let _room = body.into_share();
-    match record(service, vec![draft]).await?.pop().ok_or_else(no_answer)? {
+pub async fn log(service: Context, token: Caller, upload: Extension<Upload>) -> Answer {
+    let body = upload.read(&service, BODY_BYTES).await?;
+    let mut batch = service.log.remote_batch(token.name());
+    let checked = body.text().and_then(|it| compute(it.len(), || push(&mut batch, &it, &token)));
+    let _memory = body.into_permit();
+    match commit(&service, batch, vec![checked]).await?.pop().ok_or_else(no_answer)? {
         Item::Recorded(receipt) => Ok(reply::json(StatusCode::CREATED, &receipt)),
         Item::Failed(refusal) => Err(refusal),
     }
 }
 
-pub async fn batch(service: &Service, upload: &mut Upload, token: &Token) -> Answer {
-    let body = upload.read(service, BODY_BYTES).await?;
-    let (drafts, _events) = {
+pub async fn batch(service: Context, token: Caller, upload: Extension<Upload>) -> Answer {
+    let body = upload.read(&service, BODY_BYTES).await?;
+    let mut batch = service.log.remote_batch(token.name());
+    let (checked, _events) = {
         let text = body.text()?;
         let items = compute(text.len(), || batch::items(&text))?;
         let events = service.pools.batched_events.take(items.len()).await?;
-        (compute(text.len(), || drafts(&items, token, service.log.redactor()))?, events)
+        (compute(text.len(), || push_all(&mut batch, &items, &token))?, events)
     };
-    let room = body.into_share();
-    let results = record(service, drafts).await?;
+    let memory = body.into_permit();
+    let results = commit(&service, batch, checked).await?;
     let failed = results.iter().filter(|item| matches!(item, Item::Failed(_))).count();
     let results =
         Results { count: results.len(), recorded: results.len() - failed, failed, results };
-    Ok(reply::new(StatusCode::CREATED, JSON, reply::holding(reply::to_json(&results), room)))
+    Ok(reply::new(StatusCode::CREATED, JSON, memory.attach(reply::to_json(&results))))
+}
+
+fn push(batch: &mut RemoteBatch<'_>, text: &str, token: &Token) -> Checked {
+    let adjustments = batch.push(text, |agent| token.may_act_as(agent))?;
+    Ok(adjustments.iter().map(Adjustment::to_string).collect())
 }
 
 /// A syntax error refuses them all, as it leaves in doubt where each item ends.
-fn drafts(
+fn push_all(
+    batch: &mut RemoteBatch<'_>,
     items: &[&str],
     token: &Token,
-    redactor: &Redactor,
-) -> Result<Vec<Result<Draft, Refusal>>, Refusal> {
-    let mut drafts = Vec::with_capacity(items.len());
-    for (position, item) in items.iter().enumerate() {
-        match intake::draft(item, token, redactor) {
-            Err(refusal) if refusal.is_malformed() => {
-                return Err(refusal.about(format_args!("entries[{position}]")));
-            }
-            checked => drafts.push(checked),
+) -> Result<Vec<Checked>, Refusal> {
+    let checked = items.iter().enumerate().map(|(position, item)| match push(batch, item, token) {
+        Err(refusal) if refusal.is_malformed() => {
+            Err(refusal.about(format!("entries[{position}]")))
         }
-    }
-    Ok(drafts)
+        checked => Ok(checked),
+    });
+    checked.collect()
 }
 
-/// Commits the drafts together, and gives an item for each in order.
-async fn record(
+/// Gives an item for each event in order, whether or not it got into the batch.
+async fn commit(
     service: &Service,
-    checked: Vec<Result<Draft, Refusal>>,
+    batch: RemoteBatch<'_>,
+    checked: Vec<Checked>,
 ) -> Result<Vec<Item>, Refusal> {
-    let mut drafts = Vec::with_capacity(checked.len());
-    let mut queue = |draft: Draft| {
-        let notices = Vec::from_iter(draft.event().adjustments().iter().map(Adjustment::to_string));
-        drafts.push(draft);
-        notices
-    };
-    let places = Vec::from_iter(checked.into_iter().map(|draft| draft.map(&mut queue)));
-    let stored = match drafts.is_empty() {
-        true => Vec::new(),
-        false => service.log.submit(drafts).await.map_err(|error| service.cannot_write(error))?,
-    };
+    let stored = batch.commit().await.map_err(|error| service.cannot_write(error))?;
     let (mut stored, mut new, mut repeated) = (stored.into_iter(), 0, 0);
-    let mut settle = |notices| {
+    let mut next_receipt = |notices| {
         let receipt = stored.next().ok_or_else(no_answer)?.map_err(|e| refusal(service, e))?;
         *(if receipt.is_new() { &mut new } else { &mut repeated }) += 1;
         let entry = receipt.entry();
@@ -114,7 +110,7 @@ async fn record(
             notices,
         })
     };
-    let outcomes = places.into_iter().map(|place| place.and_then(&mut settle));
+    let outcomes = checked.into_iter().map(|it| it.and_then(&mut next_receipt));
     let items = Vec::from_iter(outcomes.map(|it| it.map_or_else(Item::Failed, Item::Recorded)));
     service.metrics.recorded.fetch_add(new, Relaxed);
     service.metrics.repeated.fetch_add(repeated, Relaxed);

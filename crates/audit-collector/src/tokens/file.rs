@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
-use agent_audit::service::StateFile;
-use agent_audit::{Error, ErrorKind, Hash, Result, Timestamp, decode_text};
+use agent_audit::{Error, ErrorKind, Hash, Result, Timestamp};
+use audit_core::decode_text;
+use audit_store::StateFile;
 use zeroize::Zeroizing;
 
 use super::{Grant, Line, NewToken, Token};
 
-const FILE_BYTES: usize = 16 << 20;
-const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+const MAX_FILE_BYTES: usize = 16 << 20;
+const LOCK_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A file of tokens' hashes, one JSON object a line, that only its owner can read.
 ///
@@ -103,7 +104,7 @@ impl Tokens {
     fn read(&self) -> Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
         let file = fs::File::open(&self.path);
-        match file.and_then(|file| file.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes)) {
+        match file.and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)) {
             Ok(length) => self.check_size(length).map(|()| Some(bytes)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(error) if error.kind() == io::ErrorKind::IsADirectory => Err(self.unusable(error)),
@@ -116,7 +117,7 @@ impl Tokens {
         let current = || self.parse(&self.read()?.unwrap_or_default());
         // Once before the lock too, so that no lock file appears beside a file that is not ours.
         current()?;
-        let file = self.hold()?;
+        let file = self.lock()?;
         let mut tokens = current()?;
         if !edit(&mut tokens)? {
             return Ok(false);
@@ -127,9 +128,9 @@ impl Tokens {
         file.replace(&lines).map(|()| true)
     }
 
-    fn hold(&self) -> Result<StateFile> {
+    fn lock(&self) -> Result<StateFile> {
         let start = Instant::now();
-        while start.elapsed() < LOCK_PATIENCE {
+        while start.elapsed() < LOCK_TIMEOUT {
             match StateFile::hold(&self.path)? {
                 Some(file) => return Ok(file),
                 None => thread::sleep(Duration::from_millis(5)),
@@ -139,9 +140,9 @@ impl Tokens {
     }
 
     fn check_size(&self, length: usize) -> Result<()> {
-        let limit = FILE_BYTES >> 20;
+        let limit = MAX_FILE_BYTES >> 20;
         let refusal = || self.unusable(format_args!("a file of tokens may be at most {limit} MiB"));
-        if length > FILE_BYTES { Err(refusal()) } else { Ok(()) }
+        if length > MAX_FILE_BYTES { Err(refusal()) } else { Ok(()) }
     }
 
     fn unusable(&self, reason: impl fmt::Display) -> Error {

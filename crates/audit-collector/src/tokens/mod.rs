@@ -1,7 +1,7 @@
 //! Bearer tokens, and the file that holds their hashes.
 
+mod cache;
 mod file;
-mod gate;
 
 use std::fmt;
 
@@ -9,8 +9,8 @@ use agent_audit::{Hash, Printable, Timestamp};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+pub(crate) use cache::{Table, TokenCache};
 pub use file::Tokens;
-pub(crate) use gate::Gate;
 
 use crate::reply::Refusal;
 
@@ -100,11 +100,12 @@ impl Token {
 
     pub(crate) fn may_act_as(&self, agent_did: &str) -> Result<(), Refusal> {
         match self.agent_did() {
-            Some(own) if own != agent_did => {
+            None => Ok(()),
+            Some(own) if own == agent_did => Ok(()),
+            Some(own) => {
                 let message = format!("agent_did: this token is only for {}", Printable::new(own));
                 Err(Refusal::forbidden(message).about("agent_did"))
             }
-            _ => Ok(()),
         }
     }
 }

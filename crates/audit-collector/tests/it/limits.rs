@@ -22,9 +22,9 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 fn a_client_that_sends_too_much_before_it_reads_still_hears_the_limit() {
     let running = Running::new();
     let post = |token: &str, body: &[u8]| running.connect().post("log", token, "", body).reply();
-    let flood = vec![b' '; BODY_BYTES + 1];
-    post(&running.write, &flood).is(413).says("32 MiB");
-    post("wrong", &flood).is(401);
+    let oversized = vec![b' '; BODY_BYTES + 1];
+    post(&running.write, &oversized).is(413).says("32 MiB");
+    post("wrong", &oversized).is(401);
     let large = event("did:a").to_string().replace("search", &"x".repeat(16 << 20));
     post(&running.write, large.as_bytes()).is(413).says("16 MiB");
     running.post("query", &running.read, " ".repeat(65_537)).is(413).says("64 KiB");
@@ -105,16 +105,16 @@ fn a_client_that_stalls_at_any_step_is_cut_off() {
 
     // More replies than the sockets' buffers can hold.
     running.record([with(event("did:a"), "resource", "x".repeat(4 << 20))]);
-    let mut deaf = running.connect();
-    (0..20).for_each(|_| _ = deaf.post("query", &running.read, "", b"{}"));
-    deaf.reply().is(200);
+    let mut stalled = running.connect();
+    (0..20).for_each(|_| _ = stalled.post("query", &running.read, "", b"{}"));
+    stalled.reply().is(200);
     eventually(|| running.metric("connections") == Some(1));
     let answered = running.metric(r#"requests_total{route="/api/v1/audit/query",status="200"}"#);
     assert!(answered.is_some_and(|count| count < 20), "{answered:?}");
 }
 
 #[test]
-fn large_bodies_wait_for_room_and_single_events_do_not() {
+fn large_bodies_wait_for_memory_and_single_events_do_not() {
     let running = Running::new();
     let [mut first, mut second, mut third] = [(); 3].map(|()| running.connect());
     first.begin_log(&running.write, BODY_BYTES);

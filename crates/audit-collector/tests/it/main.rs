@@ -2,6 +2,8 @@
 
 mod limits;
 mod reading;
+mod routing;
+mod streaming;
 mod support;
 mod tokens;
 mod writing;

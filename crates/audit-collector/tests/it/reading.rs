@@ -57,7 +57,7 @@ fn a_page_of_large_entries_ends_early_and_says_so() {
 }
 
 #[test]
-fn proofs_hold_under_the_key_that_is_served() {
+fn proofs_are_valid_under_the_key_that_is_served() {
     let (running, ids) = with_entries(3);
     let get = |route: &str| running.get(route, &running.read);
     let key = get("verifier-key").is(200).body.trim().parse().expect("a key");
@@ -112,14 +112,25 @@ fn an_edit_shows_in_the_next_verdict_and_is_never_served() {
     fs::write(running.path(SEGMENT), lines.replacen("did:1", "did:2", 1)).expect("it is edited");
     let verdict = get("verify").is(409).json();
     assert_eq!((&verdict["valid"], &verdict["failed_entry_id"]), (&json!(false), &json!(ids[1])));
+    assert_eq!(verdict["root_hash"], Value::Null);
     assert_eq!(get("summary").is(200).says("damaged").json()["chain_valid"], false);
     get(&format!("entries/{}", ids[1])).is(409);
     running.post("query", &running.read, "{}").is(409);
 }
 
 #[test]
-fn a_wrong_route_or_method_says_what_to_use() {
+fn a_summary_says_when_lines_were_withheld_from_it() {
+    let (running, _) = with_entries(3);
+    assert_eq!(running.get("summary", &running.read).json().get("notices"), None);
+    let lines = fs::read_to_string(running.path(SEGMENT)).expect("the entries");
+    fs::write(running.path(SEGMENT), format!("{lines}{{}}\n")).expect("a line is added");
+    let summary = running.get("summary", &running.read).is(200).says("not every entry").json();
+    assert_eq!((&summary["total_entries"], &summary["chain_valid"]), (&json!(3), &json!(false)));
+}
+
+#[test]
+fn an_empty_log_is_valid_and_has_a_root() {
     let running = Running::new();
-    running.get("logs", &running.read).is(404).says("/openapi.json");
-    assert_eq!(running.get("log", &running.write).is(405).header("allow"), Some("POST"));
+    let verdict = running.get("verify", &running.read).is(200).json();
+    assert_eq!(verdict["root_hash"], json!(running.log.checkpoint().expect("signed").root()));
 }

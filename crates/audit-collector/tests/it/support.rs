@@ -163,13 +163,47 @@ impl Client {
     }
 
     pub fn reply(&mut self) -> Reply {
+        let mut reply = self.reply_head();
+        assert!(self.read_body(&mut reply), "the reply was cut short");
+        reply
+    }
+
+    pub fn reply_head(&mut self) -> Reply {
         let mut head = String::new();
         while self.0.read_line(&mut head).expect("a reply") > "\r\n".len() {}
         let status = head.split(' ').nth(1).and_then(|it| it.parse().ok()).expect("a status");
-        let mut reply = Reply { status, head, body: String::new() };
-        let length = reply.header("content-length").map_or(0, |it| it.parse().expect("a length"));
-        (&mut self.0).take(length).read_to_string(&mut reply.body).expect("a body");
-        reply
+        Reply { status, head, body: String::new() }
+    }
+
+    /// False if the connection ended before the body did.
+    pub fn read_body(&mut self, reply: &mut Reply) -> bool {
+        let mut body = Vec::new();
+        let is_whole = match reply.header("transfer-encoding") {
+            Some(_) => self.read_chunks(&mut body).is_some(),
+            None => {
+                let length = reply.header("content-length").unwrap_or("0");
+                self.read_exactly(length.parse().expect("a length"), &mut body).is_some()
+            }
+        };
+        reply.body = String::from_utf8(body).expect("text");
+        is_whole
+    }
+
+    fn read_chunks(&mut self, body: &mut Vec<u8>) -> Option<()> {
+        loop {
+            let mut line = String::new();
+            self.0.read_line(&mut line).ok()?;
+            let length = usize::from_str_radix(line.trim(), 16).ok()?;
+            self.read_exactly(length, body)?;
+            self.read_exactly("\r\n".len(), &mut Vec::new())?;
+            if length == 0 {
+                return Some(());
+            }
+        }
+    }
+
+    fn read_exactly(&mut self, length: usize, into: &mut Vec<u8>) -> Option<()> {
+        ((&mut self.0).take(length as u64).read_to_end(into).ok()? == length).then_some(())
     }
 
     /// How many bytes come before the collector closes the connection.

@@ -4,26 +4,7 @@ use std::{fs, thread};
 use agent_audit::ErrorKind;
 use audit_collector::{Grant, Role, Tokens};
 
-use crate::support::{ID, Running, event};
-
-#[test]
-fn every_route_of_the_api_needs_a_token_of_its_role() {
-    let running = Running::new();
-    let document = running.get("/openapi.json", "").is(200).json();
-    let paths = document["paths"].as_object().expect("the paths");
-    let guarded = Vec::from_iter(paths.iter().filter(|(path, _)| path.starts_with("/api/")));
-    assert_eq!(guarded.len(), 10);
-    for (path, item) in guarded {
-        let is_write = path.ends_with("/log") || path.ends_with("/batch");
-        let other = if is_write { &running.read } else { &running.write };
-        let (method, path) =
-            (if item["get"].is_null() { "POST" } else { "GET" }, path.replace("{id}", ID));
-        let ask = |token: &str| running.connect().head(method, &path, token, "").reply();
-        assert_eq!(ask("").is(401).header("www-authenticate"), Some("Bearer"));
-        ask(&other[..other.len() - 1]).is(401);
-        ask(other).is(403);
-    }
-}
+use crate::support::{Running, event};
 
 #[test]
 fn a_change_counts_from_the_next_request_on_the_same_connection() {

@@ -116,7 +116,7 @@ fn a_misshapen_batch_records_nothing() {
 }
 
 #[test]
-fn only_an_entry_whose_hash_holds_is_relayed() {
+fn only_an_entry_with_a_correct_hash_is_relayed() {
     let (running, local) = (Running::new(), AuditLog::in_memory().expect("a log"));
     let entry = || json!(local.log(AuditEvent::new("t", "did:a", "run")).expect("an entry"));
     let (whole, edited) = (entry(), with(entry(), "action", "edited"));

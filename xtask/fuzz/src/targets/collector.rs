@@ -52,7 +52,12 @@ impl Server {
         stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
         stream.read_to_string(&mut reply).unwrap();
         let (head, body) = reply.split_once("\r\n\r\n").unwrap();
-        (head["HTTP/1.1 ".len()..][..3].parse().unwrap(), body.to_owned())
+        let body = match head.contains("transfer-encoding: chunked") {
+            // JSON as we write it has no carriage return, so sizes and chunks alternate.
+            true => body.split("\r\n").skip(1).step_by(2).collect(),
+            false => body.to_owned(),
+        };
+        (head["HTTP/1.1 ".len()..][..3].parse().unwrap(), body)
     }
 }
 

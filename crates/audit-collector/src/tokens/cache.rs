@@ -9,18 +9,18 @@ use agent_audit::{Hash, Result};
 
 use super::{Token, Tokens};
 use crate::lock;
-use crate::unix::{self, Stamp};
+use crate::unix::{self, FileVersion};
 
-/// Two changes within one tick of the file system's clock can leave the same stamp.
-const TRUST_STAMP_FOR: Duration = Duration::from_secs(1);
+/// Two changes within one tick of the file system's clock can leave the same version.
+const MAX_AGE: Duration = Duration::from_secs(1);
 
-pub struct Gate {
+pub struct TokenCache {
     file: Tokens,
-    last_read: Mutex<Option<Reading>>,
+    last_read: Mutex<Option<Cached>>,
 }
 
-struct Reading {
-    stamp: Option<Stamp>,
+struct Cached {
+    version: Option<FileVersion>,
     at: Instant,
     content: Result<Hash>,
     table: Result<Arc<Table>>,
@@ -29,26 +29,27 @@ struct Reading {
 /// Keyed by the start of a token's hash, from which timing can show nothing of the token.
 pub struct Table(HashMap<[u8; 8], Vec<Arc<Token>>>);
 
-impl Gate {
+impl TokenCache {
     pub fn new(file: Tokens) -> Self {
         Self { file, last_read: Mutex::new(None) }
     }
 
     /// An error while the file is unusable: an older table might hold a token since revoked.
     pub fn table(&self) -> Result<Arc<Table>> {
-        let stamp = fs::metadata(self.file.path()).ok().map(unix::stamp);
+        let version = fs::metadata(self.file.path()).ok().map(unix::file_version);
         let mut last = lock(&self.last_read);
-        let is_fresh = |last: &&Reading| last.stamp == stamp && last.at.elapsed() < TRUST_STAMP_FOR;
-        if let Some(reading) = last.as_ref().filter(is_fresh) {
-            return reading.table.clone();
+        let is_fresh = |last: &&Cached| last.version == version && last.at.elapsed() < MAX_AGE;
+        // A file that could not be examined is not known to be unchanged.
+        if let Some(cached) = last.as_ref().filter(is_fresh).filter(|_| version.is_some()) {
+            return cached.table.clone();
         }
         let bytes = self.file.bytes();
         let content = bytes.as_deref().map(Hash::of).map_err(Clone::clone);
         let table = match (last.take(), &content) {
-            (Some(Reading { content: Ok(old), table, .. }), Ok(new)) if old == *new => table,
+            (Some(Cached { content: Ok(old), table, .. }), Ok(new)) if old == *new => table,
             _ => bytes.and_then(|bytes| self.file.parse(&bytes)).map(Table::new),
         };
-        last.insert(Reading { stamp, at: Instant::now(), content, table }).table.clone()
+        last.insert(Cached { version, at: Instant::now(), content, table }).table.clone()
     }
 }
 
@@ -69,4 +70,20 @@ impl Table {
 
 fn key(hash: Hash) -> [u8; 8] {
     std::array::from_fn(|at| hash.as_bytes()[at])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_missing_file_is_not_taken_for_an_unchanged_one() {
+        let folder = tempfile::tempdir().unwrap();
+        let cache = TokenCache::new(Tokens::new(folder.path().join("tokens")));
+        // As if the file had been there for the last read, but not for the check before it.
+        let (content, table) = (Ok(Hash::of(b"")), Ok(Table::new(Vec::new())));
+        *lock(&cache.last_read) =
+            Some(Cached { version: None, at: Instant::now(), content, table });
+        assert!(cache.table().is_err());
+    }
 }
