@@ -41,6 +41,13 @@ pub struct CloudEvent {
     data: JsonObject,
 }
 
+impl AuditEntry {
+    /// The entry as a CloudEvents 1.0 envelope.
+    pub fn to_cloudevent(&self) -> CloudEvent {
+        CloudEvent::of_entry(self)
+    }
+}
+
 impl CloudEvent {
     /// An envelope with the required attributes. A `source` that is no URI reference is
     /// percent-encoded.
@@ -110,7 +117,7 @@ impl CloudEvent {
         json
     }
 
-    pub(crate) fn of_entry(entry: &AuditEntry) -> Self {
+    fn of_entry(entry: &AuditEntry) -> Self {
         let mut data = JsonObject::from_canonical(entry.data().text().to_owned(), Vec::new());
         let mut fields = BTreeMap::new();
         for (position, field) in DATA_FIELDS.into_iter().enumerate() {

@@ -74,19 +74,16 @@ impl Field {
     pub(crate) const COUNT: usize = Self::ALL.len();
 
     /// Whether every entry has this field.
-    #[doc(hidden)]
     pub const fn is_always_present(self) -> bool {
         matches!(self, Self::EventType | Self::AgentDid | Self::Action | Self::Outcome)
     }
 
     /// Whether a log fills this field in from its [`Environment`](crate::Environment).
-    #[doc(hidden)]
     pub const fn is_environment(self) -> bool {
         matches!(self, Self::SandboxId | Self::Environment | Self::ComputeDriver)
     }
 
     /// Whether the text is a [`Timestamp`](crate::Timestamp).
-    #[doc(hidden)]
     pub const fn is_time(self) -> bool {
         matches!(self, Self::IssuedAt | Self::CompletedAt)
     }

@@ -1,12 +1,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use serde::Serialize;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use crate::ParseError;
-use crate::json::{Json, JsonError};
 use crate::text::{decode_lower_hex, serde_as_text};
 
 /// A SHA-256 value. Its text form is 64 lowercase hex digits.
@@ -35,7 +33,6 @@ impl Hash {
     }
 
     /// The text form as ASCII, without allocating.
-    #[doc(hidden)]
     pub fn to_hex(&self) -> [u8; 64] {
         let mut hex = [0; 64];
         hex.copy_from_slice(self.hex_buffer().as_str().as_bytes());
@@ -43,7 +40,6 @@ impl Hash {
     }
 
     /// Compares in constant time, as a MAC must be compared.
-    #[doc(hidden)]
     pub fn constant_time_eq(&self, other: &Self) -> bool {
         self.0.ct_eq(&other.0).into()
     }
@@ -75,14 +71,3 @@ impl FromStr for Hash {
 }
 
 serde_as_text!(Hash);
-
-/// The SHA-256 of `arguments` as canonical JSON: the value of an entry's `arguments_hash`.
-///
-/// ```
-/// let one = audit_core::arguments_hash(&serde_json::json!({"a": 1.0, "b": [true]}))?;
-/// assert_eq!(one, audit_core::Hash::of(br#"{"a":1,"b":[true]}"#));
-/// # Ok::<(), audit_core::json::JsonError>(())
-/// ```
-pub fn arguments_hash<T: Serialize + ?Sized>(arguments: &T) -> Result<Hash, JsonError> {
-    Ok(Json::from_serialize(arguments)?.view().hash())
-}

@@ -2,33 +2,12 @@
 
 use serde::Serialize;
 
-use super::{AuditEntry, body};
+use super::{AuditEntry, Link, write};
 use crate::json::JsonView;
 use crate::{
-    Adjustment, AuditEvent, EntryId, Environment, EventError, Field, Hash, MAX_BODY_BYTES,
-    RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX, Timestamp,
+    Adjustment, AuditEvent, Environment, EventError, Field, MAX_BODY_BYTES, RESERVED_DATA_KEY,
+    RESERVED_TYPE_PREFIX, Timestamp,
 };
-
-/// What a chain assigns to an entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Link {
-    pub(super) sequence: u64,
-    pub(super) previous_hash: Option<Hash>,
-    pub(super) entry_id: EntryId,
-    pub(super) timestamp: Timestamp,
-}
-
-impl Link {
-    /// The id and the time apply only to a draft that has none of its own.
-    pub fn new(
-        sequence: u64,
-        previous_hash: Option<Hash>,
-        entry_id: EntryId,
-        timestamp: Timestamp,
-    ) -> Self {
-        Self { sequence, previous_hash, entry_id, timestamp }
-    }
-}
 
 /// An event that has been checked, and waits only for its place in a chain.
 #[derive(Clone, Debug)]
@@ -92,13 +71,12 @@ impl Draft {
     }
 
     /// Keeps the time at which another system recorded the event.
-    #[doc(hidden)]
     #[must_use]
     pub fn with_timestamp(self, timestamp: Timestamp) -> Self {
         Self { timestamp: Some(timestamp), ..self }
     }
 
-    #[doc(hidden)]
+    /// The time that [`with_timestamp`](Self::with_timestamp) set.
     pub fn timestamp(&self) -> Option<Timestamp> {
         self.timestamp
     }
@@ -109,16 +87,15 @@ impl Draft {
     }
 
     /// Roughly how many bytes the entry will take.
-    #[doc(hidden)]
     pub fn size(&self) -> usize {
-        self.event.size() + body::OVERHEAD
+        self.event.size() + write::OVERHEAD
     }
 
     /// Makes the entry.
     pub fn seal(&self, mut link: Link) -> Result<AuditEntry, EventError> {
         link.entry_id = self.event.entry_id.unwrap_or(link.entry_id);
         link.timestamp = self.timestamp.unwrap_or(link.timestamp);
-        let entry = body::write(&self.event, link);
+        let entry = write::body(&self.event, link);
         if entry.body_length > MAX_BODY_BYTES { Err(EventError::TooLarge) } else { Ok(entry) }
     }
 
@@ -126,7 +103,6 @@ impl Draft {
     ///
     /// What a log adds does not count, as it differs between hosts: the environment fields that
     /// the caller left out, and the reserved key of `data`.
-    #[doc(hidden)]
     pub fn is_retry_of(&self, entry: &AuditEntry) -> bool {
         let same_field = |&field: &Field| {
             let supplied = self.event.get(field).filter(|_| self.stamped & 1 << field as u32 == 0);

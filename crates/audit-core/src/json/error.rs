@@ -43,7 +43,6 @@ impl JsonError {
     }
 
     /// Whether the text is not JSON at all, as opposed to JSON that we cannot take.
-    #[doc(hidden)]
     pub fn is_syntax(&self) -> bool {
         matches!(self.kind, JsonErrorKind::Syntax(_) | JsonErrorKind::Incomplete)
     }

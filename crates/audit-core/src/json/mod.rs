@@ -18,9 +18,11 @@ pub(crate) mod parser;
 pub(crate) mod scan;
 pub(crate) mod serializer;
 pub(crate) mod string;
-mod value;
+pub(crate) mod value;
+mod view;
 pub(crate) mod writer;
 
 pub use error::{JsonError, JsonErrorKind};
 pub use object::JsonObject;
-pub use value::{Json, JsonView};
+pub use value::Json;
+pub use view::JsonView;

@@ -69,7 +69,6 @@ impl JsonObject {
 
     /// Frees `name` for another use. A member that has it is kept with `prefix` before its
     /// name, as many times as it takes to be unique, and that new name is returned.
-    #[doc(hidden)]
     pub fn move_aside(&mut self, name: &str, prefix: &str) -> Option<String> {
         self.view().get(name)?;
         let taken: std::collections::HashSet<_> =
@@ -107,7 +106,6 @@ impl JsonObject {
 
     /// Sets one member, for a caller that cannot fail: a value that cannot be serialised is
     /// replaced by a string that says why.
-    #[doc(hidden)]
     pub fn insert_or_explain(&mut self, name: &str, value: impl Serialize) {
         let earlier = self.error.take();
         self.insert(name, value);
@@ -118,7 +116,6 @@ impl JsonObject {
 
     /// Like [`extend`](Self::extend), for a caller that cannot fail: what is no object, or cannot
     /// be serialised, goes under `name`, as [`insert_or_explain`](Self::insert_or_explain) puts it.
-    #[doc(hidden)]
     pub fn extend_or_explain(&mut self, name: &str, members: impl Serialize) {
         let earlier = self.error.take();
         self.extend(&members);
