@@ -32,7 +32,9 @@ pub use checkpoint::{Checkpoint, CheckpointError, MAX_SIGNATURES, UnverifiedChec
 pub use link::{ChainHead, LinkError};
 pub use log_secrets::LogSecrets;
 pub use mac::{EntryKey, MacKey};
-pub use proof::{ConsistencyProof, InclusionProof, MAX_PROOF_HASHES, Proof, ProofError};
+pub use proof::{
+    ConsistencyProof, InclusionProof, MAX_PROOF_HASHES, Proof, ProofError, check_path, read_path,
+};
 pub use signer::{Signer, SignerError};
 pub use signing_key::SigningKey;
 pub use tree::{Side, Step};

@@ -67,7 +67,7 @@ impl AuditEntry {
 
     /// Hashes the body afresh.
     pub fn compute_hash(&self) -> Hash {
-        Hash::of_leaf(self.text[..self.body_length].as_bytes())
+        Hash::of_leaf(&self.text.as_bytes()[..self.body_length])
     }
 
     /// Whether the body still has the hash that the entry carries, compared in constant time.

@@ -89,7 +89,7 @@ impl InclusionProof {
         if member(json, "merkle_root", hash)? != checkpoint.root() {
             return Err(ProofError::Mismatch("merkle_root is not the checkpoint's root"));
         }
-        let path = list_member(json, "merkle_proof", step)?;
+        let path = read_path(json)?;
         let entry = member(json, "entry", Some)?;
         let sequence = member(entry, "sequence", JsonView::as_u64)?;
         Self::assemble(AuditEntry::from_json(entry.text()), sequence, path, checkpoint)
@@ -116,7 +116,18 @@ impl InclusionProof {
     }
 }
 
-fn check_path(leaf: Hash, index: u64, path: &[Step], to: &Checkpoint) -> Result<(), ProofError> {
+/// Reads the member `merkle_proof` of `object`.
+pub fn read_path(object: JsonView<'_>) -> Result<Vec<Step>, ProofError> {
+    list_member(object, "merkle_proof", step)
+}
+
+/// Checks that `path` has the sides that `index` demands, and leads from `leaf` to the signed root.
+pub fn check_path(
+    leaf: Hash,
+    index: u64,
+    path: &[Step],
+    to: &Checkpoint,
+) -> Result<(), ProofError> {
     let hashes: Vec<_> = path.iter().map(|(hash, _)| *hash).collect();
     if sided(index, to.size(), &hashes).as_deref() != Some(path) {
         return Err(ProofError::Mismatch("the path does not fit the entry's place in the tree"));

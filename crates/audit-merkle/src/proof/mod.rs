@@ -9,7 +9,7 @@ use audit_core::json::{Json, JsonError};
 use audit_core::{MAX_INPUT_BYTES, decode_text};
 
 pub use consistency::ConsistencyProof;
-pub use inclusion::InclusionProof;
+pub use inclusion::{InclusionProof, check_path, read_path};
 pub use parts::{MAX_PROOF_HASHES, ProofError};
 
 use crate::{Checkpoint, VerifierKey};

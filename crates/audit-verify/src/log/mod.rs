@@ -1,0 +1,6 @@
+//! A log as the kernel is given it: a header, and lines.
+
+pub mod header;
+pub mod lines;
+pub mod notes;
+pub mod source;
