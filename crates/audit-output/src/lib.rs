@@ -1,1 +1,12 @@
-//! Exports, Decision BOMs, reports and forwarding for an agent-audit log.
+//! Answers from an agent-audit log: exports, Decision BOMs, reports and forwarding.
+//!
+//! The `agent-audit` crate offers all of this as methods of its `AuditLog`.
+
+pub mod bom;
+pub mod export;
+pub mod forward;
+mod log;
+#[cfg(feature = "report")]
+pub mod report;
+
+pub use log::Log;

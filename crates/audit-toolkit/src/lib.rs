@@ -1,1 +1,26 @@
-//! Verifies and imports the files of the Agent Governance Toolkit.
+//! Verifies and imports the files of Microsoft's Agent Governance Toolkit. Start at [`Verifier`].
+
+mod adopt;
+mod batches;
+mod capture;
+mod chain;
+mod checked;
+mod detect;
+mod export;
+mod file;
+mod format;
+mod import;
+mod line;
+mod proof;
+mod secret;
+mod signed;
+mod tree;
+mod verifier;
+
+pub use batches::{ImportTarget, Imported};
+pub use file::HistoryFile;
+pub use format::Format;
+pub use import::{CheckedFile, ImportPlan, import};
+pub use proof::verify_proof;
+pub use secret::Secret;
+pub use verifier::Verifier;

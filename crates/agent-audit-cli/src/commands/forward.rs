@@ -77,7 +77,7 @@ impl Forward {
             builder = builder.cursor_file(path);
         }
         if let Some(folder) = state_folder() {
-            builder = builder.spare_folder(folder.join("agent-audit/cursors"));
+            builder = builder.fallback_cursor_folder(folder.join("agent-audit/cursors"));
         }
         let mut forwarder = builder.open()?;
         // Two accounts at one URL share a cursor, and this is how their owner finds out.

@@ -44,7 +44,7 @@ impl Import {
             let notices = file.verdict().notices().iter().filter(|_| file.verdict().is_valid());
             notices.filter(|text| told.insert(*text)).for_each(terminal::note);
         }
-        if !plan.has_sound_file() {
+        if !plan.files().iter().any(|file| file.format().is_some() && file.verdict().is_valid()) {
             return Err(Status::Negative.because("no file passed, so nothing was imported"));
         }
         let log = builder.open()?;

@@ -46,11 +46,8 @@ impl Report {
         let log = match self.location.reader(&self.pin)?.without_index().open_read_only() {
             Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
                 let folder = self.location.url().is_none().then_some(self.location.log.as_path());
-                return self.write(&agent_audit::Report::of_missing_log(
-                    &error,
-                    folder,
-                    kept.as_ref(),
-                ));
+                let report = agent_audit::Report::for_missing_log(&error, folder, kept.as_ref());
+                return self.write(&report);
             }
             log => log?,
         };

@@ -1,6 +1,6 @@
 //! The questions that a log answers. Every entry in an answer is tied to the signed checkpoint.
 
-use audit_store::{Reader, Uncovered};
+use audit_store::{Notice, Observer, Reader, Uncovered};
 
 use crate::{
     AuditEntry, AuditLog, Checkpoint, ConsistencyProof, EntryId, Error, ErrorKind, EventType,
@@ -124,13 +124,8 @@ impl AuditLog {
         Ok(self.0.reader.clone().uncovered(uncovered))
     }
 
-    /// Tells the progress handler how many entries of how many have been read.
-    pub(crate) fn report_progress(&self, done: u64, total: u64) {
-        audit_store::Observer::progress(&*self.0.listeners, done, total);
-    }
-
-    pub(crate) fn tell(&self, kind: crate::NoticeKind, message: impl std::fmt::Display) {
-        self.0.listeners.tell(kind, message);
+    pub(crate) fn for_output(&self) -> impl audit_output::Log + use<> {
+        Output(self.clone())
     }
 
     fn sign_if_able(&self) -> Result<Option<Checkpoint>> {
@@ -140,5 +135,30 @@ impl AuditLog {
             }
             signed => signed.map(Some),
         }
+    }
+}
+
+/// Keeps the trait's methods out of the API of [`AuditLog`].
+struct Output(AuditLog);
+
+impl audit_output::Log for Output {
+    fn reader(&self) -> Reader {
+        self.0.reader()
+    }
+
+    fn signed_reader(&self) -> Result<Reader> {
+        self.0.signed_reader()
+    }
+
+    fn verifier_key(&self) -> Result<VerifierKey> {
+        self.0.verifier_key()
+    }
+
+    fn notice(&self, notice: Notice) {
+        self.0.0.listeners.notice(&notice);
+    }
+
+    fn progress(&self, done: u64, total: u64) {
+        self.0.0.listeners.progress(done, total);
     }
 }

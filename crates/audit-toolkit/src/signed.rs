@@ -1,0 +1,83 @@
+//! The verdict on a `FileAuditSink`'s file.
+
+use std::io;
+
+use audit_intake::input::Decoded;
+use audit_sinks::{FileProblemKind, FileReport, HashChainVerifier, SignedAuditEntry};
+use audit_store::{Error, Problem, ProblemKind, Result, Verification};
+
+use crate::Secret;
+use crate::checked::{Checked, Visit};
+use crate::file::Snapshot;
+
+pub(crate) fn check(
+    file: &Snapshot,
+    secret: Option<&Secret>,
+    visit: &mut Visit<'_>,
+) -> Result<Checked> {
+    let mut key = secret.map(|secret| &secret.meant);
+    let mut report = scan(file, key, visit)?;
+    // With the wrong secret no entry was visited, so the file can be read again.
+    if has_wrong_secret(&report)
+        && let Some(verbatim) = secret.and_then(|secret| secret.verbatim.as_ref())
+    {
+        key = Some(verbatim);
+        report = scan(file, key, visit)?;
+    }
+    let mut verdict = verdict(file, &report);
+    if let Some(oddity) =
+        secret.and_then(|secret| secret.oddity).filter(|_| has_wrong_secret(&report))
+    {
+        verdict.add_notice(oddity);
+    }
+    Ok(Checked { verdict, key: key.cloned(), ..Checked::default() })
+}
+
+fn has_wrong_secret(report: &FileReport) -> bool {
+    report.problems().iter().any(|problem| problem.kind() == FileProblemKind::WrongSecret)
+}
+
+enum Stop {
+    Reading(io::Error),
+    Visiting(Error),
+}
+
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Self {
+        Self::Reading(error)
+    }
+}
+
+fn scan(
+    file: &Snapshot,
+    key: Option<&HashChainVerifier>,
+    visit: &mut Visit<'_>,
+) -> Result<FileReport> {
+    let visit = |entry: &SignedAuditEntry| visit(entry).map_err(Stop::Visiting);
+    let verifier = key.cloned().unwrap_or_else(HashChainVerifier::without_secret);
+    verifier.scan(Decoded::new(file.open()?), visit).map_err(|stop| match stop {
+        Stop::Reading(error) => file.failure(error),
+        Stop::Visiting(error) => error,
+    })
+}
+
+fn verdict(file: &Snapshot, report: &FileReport) -> Verification {
+    let mut verdict = Verification::blank();
+    for problem in report.problems() {
+        let (kind, position) = match (problem.kind(), Some(problem.position())) {
+            (FileProblemKind::Edited, position) => (ProblemKind::Edited, position),
+            (FileProblemKind::BrokenChain, position) => (ProblemKind::BrokenChain, position),
+            (FileProblemKind::BadSignature, position) => (ProblemKind::ForgedSignature, position),
+            (FileProblemKind::WrongSecret, _) => (ProblemKind::WrongSecret, None),
+            (_, position) => (ProblemKind::Unreadable, position),
+        };
+        let line = position.map(|_| problem.line());
+        verdict
+            .add_problem(Problem::new(kind, position, problem.message()).at(&file.shown(), line));
+    }
+    verdict.count_unlisted(report.problem_count() - report.problems().len() as u64);
+    verdict.add_notice("this was checked as a FileAuditSink file, in the toolkit's format");
+    report.notices().iter().for_each(|notice| verdict.add_notice(notice));
+    verdict.conclude(report.entries(), None);
+    verdict
+}
