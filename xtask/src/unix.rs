@@ -7,8 +7,8 @@ use crate::workspace::{Workspace, output};
 
 /// Under `crates/`. A crate that is not here needs nothing of Unix.
 const PLACES: &[&str] = &[
-    "agent-audit/src/mcp/unix/",
     "agent-audit-cli/src/signals.rs",
+    "audit-agents/src/mcp/unix/",
     "audit-collector/src/unix.rs",
     "audit-sinks/src/file/disk.rs",
     "audit-store/src/directory/disk.rs",

@@ -34,8 +34,6 @@
 //! | `metrics` | `events::AuditMetrics`, through OpenTelemetry |
 
 pub mod bom;
-#[cfg(any(feature = "hook", feature = "mcp"))]
-mod content;
 mod export;
 pub mod forward;
 #[cfg(feature = "hook")]
@@ -52,12 +50,11 @@ mod report;
 #[cfg(feature = "file")]
 pub mod toolkit;
 
-#[doc(hidden)]
-pub use audit_core::decode_text;
 pub use audit_core::{
     Adjustment, AuditEntry, AuditEvent, AuditSink, CloudEvent, EntryError, EntryId, Environment,
     EventError, EventType, FORMAT_VERSION, Field, Hash, MAX_BODY_BYTES, MAX_DEPTH, MAX_INPUT_BYTES,
-    Outcome, ParseError, Printable, SinkError, SinkIntegrity, Timestamp, arguments_hash, json,
+    Outcome, ParseError, Printable, SinkError, SinkIntegrity, Timestamp, arguments_hash,
+    decode_text, json,
 };
 pub use audit_merkle::{
     AuditChain, ChainError, Checkpoint, CheckpointError, ConsistencyProof, InclusionProof,

@@ -29,6 +29,7 @@
 
 mod adjustment;
 mod cloudevent;
+mod encoding;
 mod entry;
 mod environment;
 mod event;
@@ -45,6 +46,7 @@ mod vocabulary;
 
 pub use adjustment::Adjustment;
 pub use cloudevent::CloudEvent;
+pub use encoding::{Utf16, decode_text};
 pub use entry::{AuditEntry, Draft, EntryError, Link, StoredLine};
 pub use environment::Environment;
 pub use event::{AuditEvent, EventError};
@@ -53,7 +55,7 @@ pub use hash::Hash;
 pub use id::EntryId;
 pub use json::value::arguments_hash;
 pub use sink::{AuditSink, SinkError, SinkIntegrity};
-pub use text::{ParseError, Printable, decode_text};
+pub use text::{ParseError, Printable};
 pub use time::Timestamp;
 pub use vocabulary::{EventType, Outcome};
 

@@ -1,6 +1,5 @@
-//! Text on its way in from files, and on its way out to people.
+//! Small values as text: reading them, and showing them to people.
 
-use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 /// Text that is not the id, hash, time or encoding that was expected.
@@ -15,31 +14,36 @@ impl ParseError {
     pub(crate) fn new(text: &str, expected: &'static str) -> Self {
         Self { found: format!("\"{}\"", Printable::excerpt(text)), expected }
     }
+
+    /// For text that may be a secret.
+    pub(crate) fn unquoted(expected: &'static str) -> Self {
+        Self { found: "the content".to_owned(), expected }
+    }
 }
 
 /// Displays untrusted text so that it cannot steer a terminal, start a line or reorder one.
 #[derive(Clone, Copy, Debug)]
 pub struct Printable<'a> {
     text: &'a str,
-    most_chars: usize,
+    max_chars: usize,
 }
 
 impl<'a> Printable<'a> {
     /// Shows all of `text`.
     pub fn new(text: &'a str) -> Self {
-        Self { text, most_chars: usize::MAX }
+        Self { text, max_chars: usize::MAX }
     }
 
     /// Shows enough of `text` to recognise it in a message, and marks the cut.
     pub fn excerpt(text: &'a str) -> Self {
-        Self { text, most_chars: 80 }
+        Self { text, max_chars: 80 }
     }
 }
 
 impl fmt::Display for Printable<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut chars = self.text.chars();
-        for c in chars.by_ref().take(self.most_chars) {
+        for c in chars.by_ref().take(self.max_chars) {
             let reorders_or_hides = matches!(
                 c,
                 '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}'
@@ -53,31 +57,6 @@ impl fmt::Display for Printable<'_> {
         }
         chars.next().map_or(Ok(()), |_| f.write_char('…'))
     }
-}
-
-/// Reads a small file as people save it: UTF-8 with or without a byte-order mark, or UTF-16
-/// with one. Every kind of line end becomes LF.
-#[doc(hidden)]
-pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, odd) = rest.as_chunks::<2>();
-        let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
-        text.ok().filter(|_| odd.is_empty()).map(Cow::Owned)
-    };
-    let text = match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => str::from_utf8(rest).ok().map(Cow::Borrowed),
-    };
-    // The content may be a secret, so the error does not quote it.
-    let text = text.filter(|text| !text.contains('\0')).ok_or_else(|| ParseError {
-        found: "the content".to_owned(),
-        expected: "text in UTF-8, or in UTF-16 with a byte-order mark",
-    })?;
-    if text.contains('\r') {
-        return Ok(Cow::Owned(text.replace("\r\n", "\n").replace('\r', "\n")));
-    }
-    Ok(text)
 }
 
 /// Gives a type that has `Display` and `FromStr` the same form in `Debug` and in serde.

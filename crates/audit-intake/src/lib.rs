@@ -1,8 +1,8 @@
-//! From outside bytes to agent-audit events: reading input, and redacting its secrets.
+//! From outside bytes to agent-audit events: reading input, scanning JSON, and redaction.
 //!
 //! The `agent-audit` crate re-exports what an application needs of this one.
 
 pub mod input;
-pub mod quoted;
+pub mod lenient;
 #[cfg(feature = "redact")]
 pub mod redact;

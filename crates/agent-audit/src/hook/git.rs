@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use audit_agents::hook::work_tree;
+
 use crate::{Error, Result};
 
 /// Begins a `.gitignore` that is ours, and that hides itself.
@@ -36,11 +38,6 @@ fn is_taken(log: &Path) -> bool {
     let mut others =
         names.filter(|it| !it.as_encoded_bytes().starts_with(b".") && it != "lost+found");
     !log.join("verifier.key").exists() && others.next().is_some()
-}
-
-pub(super) fn work_tree(folder: &Path) -> Option<&Path> {
-    let is_repository = |git: PathBuf| git.is_file() || git.join("HEAD").exists();
-    folder.ancestors().find(|folder| is_repository(folder.join(".git")))
 }
 
 fn ignore(given: &Path, endings: &[&str]) -> Result<()> {

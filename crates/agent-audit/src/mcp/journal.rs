@@ -3,50 +3,39 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::call::without_bulk;
+use audit_agents::mcp::{Journal, without_content};
+
 use crate::{AuditEvent, EntryId, Error, ErrorKind, Recorder, Result};
 
 const MAX_HELD_EVENTS: usize = 10_000;
 /// A held event with more `data` than this keeps only the hash of its arguments.
 const MAX_HELD_DATA_BYTES: usize = 8 << 10;
 
-pub(super) type Reopen = Box<dyn FnMut() -> Option<Recorder> + Send>;
-pub(super) type Complain = Box<dyn FnMut(&Error) + Send>;
-
-pub(super) struct Journal {
+pub(super) struct LogJournal {
     recorder: Option<Recorder>,
-    pub reopen: Reopen,
-    pub complain: Complain,
+    pub reopen: Box<dyn FnMut() -> Option<Recorder> + Send>,
+    pub on_error: Box<dyn FnMut(&Error) + Send>,
+    pub fails_open: bool,
     held: VecDeque<AuditEvent>,
     dropped: u64,
     /// A log that is slow to fail is left alone for as long again, so that replies still flow.
-    resting_until: Instant,
+    retry_at: Instant,
 }
 
-impl Journal {
-    pub fn new(recorder: Option<Recorder>) -> Self {
-        Self {
-            recorder,
-            reopen: Box::new(|| None),
-            complain: Box::new(|_| ()),
-            held: VecDeque::new(),
-            dropped: 0,
-            resting_until: Instant::now(),
+impl Journal for LogJournal {
+    fn require(&mut self, events: &[AuditEvent]) -> bool {
+        if self.fails_open {
+            self.offer(events.to_vec());
+            return true;
         }
-    }
-
-    /// Whether these events, and all before them, are now durable. They are not held.
-    pub fn require(&mut self, events: &[AuditEvent]) -> bool {
         let write = |journal: &mut Self, event: &AuditEvent| journal.write(&with_id(event.clone()));
         events.is_empty() || self.catch_up() && events.iter().all(|e| write(self, e).is_ok())
     }
 
-    /// Records events about what can no longer be prevented, now or later.
-    pub fn offer(&mut self, events: impl IntoIterator<Item = AuditEvent>) {
-        let mut events = events.into_iter().map(with_id).peekable();
+    fn offer(&mut self, events: Vec<AuditEvent>) {
         let mut is_working =
-            events.peek().is_some() && Instant::now() >= self.resting_until && self.catch_up();
-        for event in events {
+            !events.is_empty() && Instant::now() >= self.retry_at && self.catch_up();
+        for event in events.into_iter().map(with_id) {
             is_working = is_working && self.write(&event).is_ok();
             if !is_working {
                 self.keep(event);
@@ -54,24 +43,37 @@ impl Journal {
         }
     }
 
-    /// Holds events without trying a log that has just failed.
-    pub fn hold(&mut self, events: Vec<AuditEvent>) {
+    fn hold(&mut self, events: Vec<AuditEvent>) {
         events.into_iter().for_each(|event| self.keep(with_id(event)));
     }
 
-    /// Tries once more, signs a checkpoint, and counts the events that are lost.
-    pub fn close(&mut self) -> u64 {
+    /// Tries once more, and signs a checkpoint.
+    fn close(&mut self) -> u64 {
         self.catch_up();
         if let Some(Err(error)) = self.recorder.as_ref().map(Recorder::close) {
-            (self.complain)(&error);
+            (self.on_error)(&error);
         }
         self.dropped + self.held.len() as u64
+    }
+}
+
+impl LogJournal {
+    pub fn new(recorder: Option<Recorder>) -> Self {
+        Self {
+            recorder,
+            reopen: Box::new(|| None),
+            on_error: Box::new(|_| ()),
+            fails_open: false,
+            held: VecDeque::new(),
+            dropped: 0,
+            retry_at: Instant::now(),
+        }
     }
 
     fn keep(&mut self, event: AuditEvent) {
         if self.held.len() < MAX_HELD_EVENTS {
             let is_small = event.get_data().text().len() <= MAX_HELD_DATA_BYTES;
-            self.held.push_back(if is_small { event } else { without_bulk(&event) });
+            self.held.push_back(if is_small { event } else { without_content(&event) });
         } else {
             self.dropped += 1;
         }
@@ -95,7 +97,7 @@ impl Journal {
     fn write(&mut self, event: &AuditEvent) -> Result<()> {
         let start = Instant::now();
         let written = self.record(event.clone()).or_else(|error| match error.kind() {
-            ErrorKind::InvalidEvent => self.record(without_bulk(event)),
+            ErrorKind::InvalidEvent => self.record(without_content(event)),
             // Only then: a fresh handle would not know that a log has lost entries.
             ErrorKind::SyncFailed => {
                 self.recorder = Some((self.reopen)().ok_or(error)?);
@@ -107,8 +109,8 @@ impl Journal {
             // An attempt that seemed to fail stored it, with the arguments that it has since lost.
             Err(error) if error.kind() == ErrorKind::Conflict => Ok(()),
             Err(error) => {
-                self.resting_until = Instant::now() + start.elapsed();
-                (self.complain)(&error);
+                self.retry_at = Instant::now() + start.elapsed();
+                (self.on_error)(&error);
                 Err(error)
             }
             Ok(_) => Ok(()),

@@ -142,6 +142,14 @@ fn a_bad_element_costs_only_itself() {
 }
 
 #[test]
+fn a_long_string_hides_its_brackets_from_a_skip() {
+    for padding in ["", " ", "  "] {
+        let string = r#"\"}"#.repeat(1000);
+        check(&format!("[{{x{padding}\"{string}\"}},<a>]"), &["1 ! …member name", "1 a"]);
+    }
+}
+
+#[test]
 fn bad_punctuation_in_an_array_is_reported_and_costs_nothing() {
     check("[<a>,,<b>,]", &["1 a", "1 ! …expected a value", "1 b", "1 ! …expected a value"]);
     check("[<a>\n<b>\n<c>", &["1 a", "2 ! …comma", "2 b", "3 c", "1 ! …never closed"]);

@@ -232,6 +232,8 @@ fn whatever_a_lenient_server_would_run_is_recorded() {
         plain.replace("tools/call", r"tools/call\u0000x"),
         plain.replace(r#""id""#, r#""result":{},"id""#),
         plain.replace(',', ",\r"),
+        plain.replace("}}", "},}"),
+        format!("[{plain},]"),
         format!("\u{feff} {plain}\r\n"),
         format!("[{ping},{plain}]"),
         format!("{ping}{plain}"),

@@ -1,6 +1,9 @@
 //! Turns bytes in any accepted encoding into UTF-8 with LF line ends.
 
+use std::borrow::Cow;
 use std::mem;
+
+use audit_core::Utf16;
 
 /// The byte-order mark in UTF-8. It stays in the text, because `cat` can put one anywhere.
 pub(super) const MARK: &[u8] = "\u{feff}".as_bytes();
@@ -12,8 +15,8 @@ const SIGNATURES: &[(&[u8], Encoding)] = &[
     (b"\0\0\xfe\xff", UTF_32),
     (b"^\0\0\0?\0\0\0", UTF_32),
     (b"\0\0\0^\0\0\0?", UTF_32),
-    (b"\xff\xfe", Encoding::Utf16 { big_endian: false }),
-    (b"\xfe\xff", Encoding::Utf16 { big_endian: true }),
+    (b"\xff\xfe", Encoding::Utf16(Utf16::LittleEndian)),
+    (b"\xfe\xff", Encoding::Utf16(Utf16::BigEndian)),
     (b"^\0?\0", UNMARKED_UTF_16),
     (b"\0^\0?", UNMARKED_UTF_16),
     (b"\x1f\x8b", Encoding::Unsupported("compressed with gzip; decompress it first")),
@@ -29,7 +32,7 @@ const UNMARKED_UTF_16: Encoding =
 #[derive(Clone, Copy, Debug)]
 enum Encoding {
     Utf8,
-    Utf16 { big_endian: bool },
+    Utf16(Utf16),
     Unsupported(&'static str),
 }
 
@@ -39,10 +42,11 @@ enum Encoding {
 #[derive(Debug, Default)]
 pub(crate) struct Decoder {
     encoding: Option<Encoding>,
-    /// The first bytes, until they settle the encoding.
-    head: Vec<u8>,
+    /// The first bytes until they settle the encoding, or a part of a character of UTF-16.
+    held: Vec<u8>,
     after_cr: bool,
-    utf16: Utf16,
+    /// Whether the last character of UTF-16 was a backslash that starts an escape.
+    escaping: bool,
 }
 
 impl Decoder {
@@ -51,25 +55,43 @@ impl Decoder {
     /// The error says what the stream is, when it is nothing that can be read.
     pub(crate) fn decode(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), &'static str> {
         let ended = bytes.is_empty();
-        let head;
-        let bytes = if self.encoding.is_some() {
-            bytes
-        } else {
-            self.head.extend_from_slice(bytes);
-            self.encoding = detect(&self.head, ended);
-            head = if self.encoding.is_some() { mem::take(&mut self.head) } else { Vec::new() };
-            &head
+        let bytes = match mem::take(&mut self.held) {
+            held if held.is_empty() => Cow::Borrowed(bytes),
+            held => Cow::Owned([&held, bytes].concat()),
         };
+        self.encoding = self.encoding.or_else(|| detect(&bytes, ended));
         match self.encoding {
-            None => {}
-            Some(Encoding::Utf8) => self.append_with_lf(bytes, out),
-            Some(Encoding::Utf16 { big_endian }) => {
-                let text = self.utf16.decode(bytes, big_endian, ended);
+            None => self.held = bytes.into_owned(),
+            Some(Encoding::Utf8) => self.append_with_lf(&bytes, out),
+            Some(Encoding::Utf16(order)) => {
+                let text = self.utf16(order, &bytes, ended);
                 self.append_with_lf(text.as_bytes(), out);
             }
             Some(Encoding::Unsupported(what)) => return Err(what),
         }
         Ok(())
+    }
+
+    fn utf16(&mut self, order: Utf16, bytes: &[u8], ended: bool) -> String {
+        let (mut text, mut used) = (String::with_capacity(bytes.len() / 2), 0);
+        for decoded in order.decode(bytes) {
+            match &decoded {
+                Ok(c) => text.push(*c),
+                // Its other half may be in the next piece.
+                Err(_) if !ended && bytes.len() - used < 4 => break,
+                // An escape here would pair with that backslash and make bad JSON good.
+                Err(_) if self.escaping => text.push(char::REPLACEMENT_CHARACTER),
+                // The parser replaces it, and tells the user so.
+                Err(half) => text.push_str(&format!("\\u{:04x}", half.unpaired_surrogate())),
+            }
+            self.escaping = !self.escaping && decoded == Ok('\\');
+            used += 2 * decoded.map_or(1, char::len_utf16);
+        }
+        match &bytes[used..] {
+            [_] if ended => text.push(char::REPLACEMENT_CHARACTER),
+            rest => self.held = rest.to_vec(),
+        }
+        text
     }
 
     /// JSON allows no bare CR in a string, so this changes no value.
@@ -101,42 +123,4 @@ fn detect(head: &[u8], ended: bool) -> Option<Encoding> {
         }
     }
     Some(Encoding::Utf8)
-}
-
-#[derive(Debug, Default)]
-struct Utf16 {
-    odd_byte: Option<u8>,
-    high_surrogate: Option<u16>,
-    /// Whether the last character was a backslash that starts an escape.
-    escaping: bool,
-}
-
-impl Utf16 {
-    fn decode(&mut self, bytes: &[u8], big_endian: bool, ended: bool) -> String {
-        let unit_of = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
-        let mut units = Vec::from_iter(self.high_surrogate.take());
-        for &byte in bytes {
-            match self.odd_byte.take() {
-                Some(first) => units.push(unit_of([first, byte])),
-                None => self.odd_byte = Some(byte),
-            }
-        }
-        self.high_surrogate = units.pop_if(|unit| !ended && (0xd800..0xdc00).contains(unit));
-
-        let mut text = String::with_capacity(units.len());
-        for decoded in char::decode_utf16(units) {
-            match &decoded {
-                Ok(c) => text.push(*c),
-                // An escape here would pair with that backslash and make bad JSON good.
-                Err(_) if self.escaping => text.push(char::REPLACEMENT_CHARACTER),
-                // The parser replaces it, and tells the user so.
-                Err(half) => text.push_str(&format!("\\u{:04x}", half.unpaired_surrogate())),
-            }
-            self.escaping = !self.escaping && decoded == Ok('\\');
-        }
-        if ended && self.odd_byte.take().is_some() {
-            text.push(char::REPLACEMENT_CHARACTER);
-        }
-        text
-    }
 }

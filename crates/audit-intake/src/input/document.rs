@@ -7,8 +7,8 @@ use std::str;
 use audit_core::EventError;
 use audit_core::json::{Json, JsonError, JsonErrorKind};
 
-use super::scan::Scanner;
 use super::source::Source;
+use super::validate::Validator;
 use super::{InputError, InputErrorKind};
 
 /// Bounds the memory spent on noticing a repeated name.
@@ -115,7 +115,7 @@ impl<R: Read> DocumentReader<R> {
 
     /// The whole value of the member just named.
     pub fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
-        self.take(Scanner::for_document(self.non_finite))
+        self.take(Validator::for_document(self.non_finite))
     }
 
     /// Reads the bracket that opens the value of the member just named.
@@ -135,7 +135,7 @@ impl<R: Read> DocumentReader<R> {
 
     fn new_name(&mut self) -> Result<String, DocumentError> {
         let earlier_bytes = self.name_bytes;
-        let ValueText { line, text } = self.take(Scanner::for_name())?;
+        let ValueText { line, text } = self.take(Validator::for_name())?;
         let name_bytes = earlier_bytes + text.len();
         if name_bytes > MAX_NAME_BYTES {
             return Err(DocumentError::TooManyNames { line });
@@ -166,16 +166,17 @@ impl<R: Read> DocumentReader<R> {
         Ok(true)
     }
 
-    fn take(&mut self, mut scanner: Scanner) -> Result<ValueText<'_>, DocumentError> {
+    fn take(&mut self, mut validator: Validator) -> Result<ValueText<'_>, DocumentError> {
         self.peek()?;
         let start = self.source.position();
         let invalid = |error| DocumentError::Invalid { line: start.line, error };
         let length = loop {
-            let text = self.source.text();
-            match scanner.scan(text, self.source.ended()) {
-                Ok(Some(length)) => break length,
-                Ok(None) => self.source.fill()?,
-                Err(fault) => return Err(invalid(InputError::from_fault(fault, text, start))),
+            match validator
+                .check(self.source.text(), start, self.source.ended())
+                .map_err(invalid)?
+            {
+                Some(length) => break length,
+                None => self.source.fill()?,
             }
         };
         let bytes = self.source.consume(length);

@@ -4,7 +4,6 @@ use std::str::{self, Utf8Error};
 
 use audit_core::{EventError, MAX_INPUT_BYTES};
 
-use super::scan::Fault;
 use super::source::Position;
 
 /// Why a part of the input gave no event, and how much was passed over because of it.
@@ -93,16 +92,20 @@ impl InputError {
         Self { kind, position: Some(position), skipped: None }
     }
 
-    /// Describes a fault in `text`, which begins at `start`.
-    pub(super) fn from_fault(fault: Fault, text: &[u8], start: Position) -> Self {
-        let Some(offset) = fault.offset else { return Self::new(fault.kind) };
+    /// Describes a fault at `offset` in `text`, which begins at `start`.
+    pub(super) fn in_text(
+        kind: InputErrorKind,
+        offset: usize,
+        text: &[u8],
+        start: Position,
+    ) -> Self {
         match str::from_utf8(&text[..offset]) {
             // In Shift JIS and its kin, half a character can look like a backslash.
             Err(error) if error.error_len().is_some() => Self::not_utf8(error, text, start),
             _ if matches!(text.get(offset), Some(0 | 0xfe | 0xff)) => {
                 Self::at(InputErrorKind::Binary, start.after(&text[..offset]))
             }
-            _ => Self::at(fault.kind, start.after(&text[..offset])),
+            _ => Self::at(kind, start.after(&text[..offset])),
         }
     }
 

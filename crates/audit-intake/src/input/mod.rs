@@ -2,17 +2,16 @@
 
 mod array;
 mod decode;
-mod decoded;
 mod document;
 mod error;
+mod minify;
 mod reader;
-mod scan;
 mod skip;
 mod source;
-mod squeeze;
+mod validate;
 
-pub use decoded::Decoded;
 pub use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
 pub use reader::{EventReader, ReadEvent};
-pub use scan::check_event_size;
+pub use source::Decoded;
+pub use validate::check_event_size;

@@ -6,16 +6,16 @@ use std::{fmt, mem, str};
 use audit_core::{AuditEvent, EventError, MAX_BODY_BYTES};
 
 use super::array::{Array, Token};
-use super::scan::Scanner;
+use super::minify::minify;
 use super::skip::{Skip, Stop};
 use super::source::{Position, READ_BYTES, Source};
-use super::squeeze::squeeze;
+use super::validate::Validator;
 use super::{InputError, InputErrorKind};
 
 /// Keeps a batch small when its events, or errors, take far more memory than their text.
 const BATCH_EVENTS: usize = 4096;
 
-/// A line this short cannot pass a limit on size, so it is safe to parse without scanning it.
+/// A line this short cannot pass a limit on size, so it is safe to parse without checking it first.
 const SHORT_LINE_BYTES: usize = 256 << 10;
 
 /// Reads events from JSON Lines, JSON arrays or pretty-printed objects, in any mixture.
@@ -65,7 +65,7 @@ pub struct ReadEvent {
 enum State {
     Between,
     /// In a value that starts the source's text.
-    Scanning(Scanner),
+    Validating(Validator),
     Skipping(Skip),
     /// A line with a syntax error has been reported, and the next must begin with `{`.
     AfterBadLine,
@@ -110,7 +110,7 @@ impl<R: Read> EventReader<R> {
     fn step(&mut self, batch: &mut Vec<ReadEvent>) -> bool {
         match mem::replace(&mut self.state, State::Between) {
             State::Between => self.begin(batch),
-            State::Scanning(scanner) => self.scan(scanner, batch),
+            State::Validating(validator) => self.validate(validator, batch),
             State::Skipping(skip) => self.skip(skip, batch),
             State::AfterBadLine => self.resume(),
         }
@@ -132,7 +132,7 @@ impl<R: Read> EventReader<R> {
         match token {
             Token::Value => match self.whole_line() {
                 Some(event) => batch.push(ReadEvent { line: at.line, result: Ok(event) }),
-                None => self.state = State::Scanning(Scanner::for_event()),
+                None => self.state = State::Validating(Validator::for_event()),
             },
             Token::Open => {
                 batch.extend(self.array.replace(Array::new(at)).map(unclosed));
@@ -161,7 +161,7 @@ impl<R: Read> EventReader<R> {
     }
 
     /// The short way, for a good event that fills the rest of a line. All else is left to the
-    /// scanner, so that no error depends on how much happened to be buffered.
+    /// validator, so that no error depends on how much happened to be buffered.
     fn whole_line(&mut self) -> Option<AuditEvent> {
         let text = self.source.text();
         if self.source.consumed() < self.tried_until || !text.starts_with(b"{") {
@@ -183,9 +183,9 @@ impl<R: Read> EventReader<R> {
         Some(event)
     }
 
-    fn scan(&mut self, mut scanner: Scanner, batch: &mut Vec<ReadEvent>) -> bool {
+    fn validate(&mut self, mut validator: Validator, batch: &mut Vec<ReadEvent>) -> bool {
         let (text, start) = (self.source.text(), self.source.position());
-        match scanner.scan(text, self.source.ended()) {
+        match validator.check(text, start, self.source.ended()) {
             Ok(Some(length)) => {
                 let result = if length > MAX_BODY_BYTES {
                     parse_long(self.source.take(length), start)
@@ -195,11 +195,10 @@ impl<R: Read> EventReader<R> {
                 batch.push(ReadEvent { line: start.line, result });
             }
             Ok(None) => {
-                self.state = State::Scanning(scanner);
+                self.state = State::Validating(validator);
                 return false;
             }
-            Err(fault) => {
-                let error = InputError::from_fault(fault, text, start);
+            Err(error) => {
                 self.state = State::Skipping(match &self.array {
                     Some(array) => Skip::element(error, start, array.layout()),
                     None => Skip::value(error, start),
@@ -248,9 +247,9 @@ fn parse(bytes: &[u8], start: Position) -> Result<AuditEvent, InputError> {
 }
 
 fn parse_long(mut bytes: Vec<u8>, start: Position) -> Result<AuditEvent, InputError> {
-    // Bad UTF-8 is the one fault left that has a position, which squeezing would move.
+    // Bad UTF-8 is the one fault left that has a position, which minifying would move.
     if str::from_utf8(&bytes).is_ok() {
-        squeeze(&mut bytes);
+        minify(&mut bytes);
     }
     parse(&bytes, start)
 }

@@ -1,8 +1,12 @@
 //! Passes over a bad value without keeping it, to where reading can resume.
 
 use super::array::Layout;
-use super::source::{Position, Source, is_space};
+use super::source::{Position, Source};
 use super::{InputError, InputErrorKind};
+use crate::lenient::{OpenString, Scanner, Token, is_space};
+
+/// Bounds the search for a line's end, which each of the bad values on a long line repeats.
+const STEP_BYTES: usize = 1024;
 
 /// A bad value that is being passed over, from its first byte.
 pub(super) struct Skip {
@@ -15,7 +19,10 @@ pub(super) struct Skip {
     line_is_blank: bool,
     /// Whether the current line is indented as the inside of the value would be.
     line_is_inner: bool,
-    nesting: Nesting,
+    braces: u64,
+    /// Counted only outside braces, so that an object's own unmatched ones do no harm.
+    brackets: u64,
+    open_string: Option<OpenString>,
 }
 
 /// Where a skip stopped.
@@ -63,7 +70,6 @@ impl Skip {
     }
 
     fn new(error: InputError, start: Position, until: Until) -> Self {
-        let nesting = Nesting::default();
         Self {
             error,
             until,
@@ -71,7 +77,9 @@ impl Skip {
             end: start,
             line_is_blank: false,
             line_is_inner: false,
-            nesting,
+            braces: 0,
+            brackets: 0,
+            open_string: None,
         }
     }
 
@@ -88,13 +96,13 @@ impl Skip {
                 return Some(Stop::LineStart);
             }
             let (length, stop) = self.measure(source.text());
-            let solid = source.text()[..length].iter().rposition(|byte| !is_space(*byte));
-            let solid = solid.map_or(0, |last| last + 1);
-            if solid > 0 {
-                source.consume(solid);
+            let trimmed = source.text()[..length].iter().rposition(|byte| !is_space(*byte));
+            let trimmed = trimmed.map_or(0, |last| last + 1);
+            if trimmed > 0 {
+                source.consume(trimmed);
                 self.end = source.position();
             }
-            source.consume(length - solid);
+            source.consume(length - trimmed);
             if stop.is_some() {
                 return stop;
             }
@@ -123,70 +131,39 @@ impl Skip {
 
     /// How much of `text` to skip, going no further than the end of its first line.
     fn measure(&mut self, text: &[u8]) -> (usize, Option<Stop>) {
-        for (offset, &byte) in text.iter().enumerate() {
-            if byte == b'\n' {
-                self.line_is_blank = true;
-                // No string spans lines, so a lost quote confuses only its own.
-                self.nesting.string = Quoting::Outside;
-                return (offset + 1, matches!(self.until, Until::LineEnd).then_some(Stop::LineEnd));
+        let text = &text[..text.len().min(STEP_BYTES)];
+        let line_end = memchr::memchr(b'\n', text);
+        let line = &text[..line_end.unwrap_or(text.len())];
+        let mut scanner = Scanner::resume(line, self.open_string);
+        while let Some(token) = scanner.next() {
+            let Token::Punctuation(byte) = token else { continue };
+            let is_outermost = (self.braces, self.brackets) == (0, 0);
+            match byte {
+                b'{' => self.braces += 1,
+                b'}' => self.braces = self.braces.saturating_sub(1),
+                b'[' if self.braces == 0 => self.brackets += 1,
+                b']' if self.braces == 0 => self.brackets = self.brackets.saturating_sub(1),
+                _ => {}
             }
-            match self.until {
-                Until::Nothing | Until::LineEnd => {}
-                Until::ClosingBrace => {
-                    if self.nesting.take(byte) && byte == b'}' && self.nesting.braces == 0 {
-                        return (offset + 1, Some(Stop::ValueEnd));
-                    }
+            match (self.until, byte) {
+                (Until::ClosingBrace, b'}') if self.braces == 0 => {
+                    return (scanner.span().end, Some(Stop::ValueEnd));
                 }
-                Until::NextElement(layout) => {
-                    let outermost = self.nesting.braces == 0 && self.nesting.brackets == 0;
-                    match (self.nesting.take(byte) && outermost, byte) {
-                        (true, b']') if layout.like_log_prefix => self.until = Until::LineEnd,
-                        (true, b']') => return (offset, Some(Stop::ValueEnd)),
-                        (true, b',') if !self.line_is_inner => {
-                            return (offset, Some(Stop::ValueEnd));
-                        }
-                        _ => {}
-                    }
+                (Until::NextElement(layout), b']') if is_outermost && layout.like_log_prefix => {
+                    self.until = Until::LineEnd;
                 }
+                (Until::NextElement(_), b']' | b',')
+                    if is_outermost && (byte == b']' || !self.line_is_inner) =>
+                {
+                    return (scanner.span().start, Some(Stop::ValueEnd));
+                }
+                _ => {}
             }
         }
-        (text.len(), None)
-    }
-}
-
-/// How deep a place is in text that need not be JSON.
-#[derive(Default)]
-struct Nesting {
-    braces: u64,
-    /// Counted only outside braces, so that an object's own unmatched ones do no harm.
-    brackets: u64,
-    string: Quoting,
-}
-
-#[derive(Clone, Copy, Default)]
-enum Quoting {
-    #[default]
-    Outside,
-    Inside,
-    Escape,
-}
-
-impl Nesting {
-    /// Returns whether `byte` stands outside any string.
-    fn take(&mut self, byte: u8) -> bool {
-        let outside = matches!(self.string, Quoting::Outside);
-        match (self.string, byte) {
-            (Quoting::Outside, b'"') | (Quoting::Escape, _) => self.string = Quoting::Inside,
-            (Quoting::Inside, b'"') => self.string = Quoting::Outside,
-            (Quoting::Inside, b'\\') => self.string = Quoting::Escape,
-            (Quoting::Outside, b'{') => self.braces += 1,
-            (Quoting::Outside, b'}') => self.braces = self.braces.saturating_sub(1),
-            (Quoting::Outside, b'[') if self.braces == 0 => self.brackets += 1,
-            (Quoting::Outside, b']') if self.braces == 0 => {
-                self.brackets = self.brackets.saturating_sub(1);
-            }
-            _ => {}
-        }
-        outside
+        // No string spans lines, so a lost quote confuses only its own.
+        self.open_string = scanner.open_string().filter(|_| line_end.is_none());
+        let Some(line_end) = line_end else { return (text.len(), None) };
+        self.line_is_blank = true;
+        (line_end + 1, matches!(self.until, Until::LineEnd).then_some(Stop::LineEnd))
     }
 }

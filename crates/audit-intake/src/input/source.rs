@@ -1,11 +1,12 @@
 //! A window on decoded input that knows its line and column.
 
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read};
 use std::mem;
 
 use audit_core::MAX_INPUT_BYTES;
 
 use super::decode::{Decoder, MARK};
+use crate::lenient::is_space;
 
 /// The most that one `read` is asked for.
 pub(super) const READ_BYTES: usize = 1 << 20;
@@ -21,6 +22,8 @@ pub(crate) struct Position {
 }
 
 impl Position {
+    pub(crate) const START: Self = Self { line: 1, column: 1 };
+
     /// Where `text` ends if it starts here.
     pub(crate) fn after(mut self, mut text: &[u8]) -> Self {
         if let Some(last) = memchr::memrchr(b'\n', text) {
@@ -56,7 +59,7 @@ impl<R: Read> Source<R> {
             decoder: Decoder::default(),
             buffer: Vec::new(),
             start: 0,
-            position: Position { line: 1, column: 1 },
+            position: Position::START,
             consumed: 0,
             bytes_read: 0,
             ended: false,
@@ -178,7 +181,36 @@ impl<R> Source<R> {
     }
 }
 
-/// JSON's white space, of which decoding has already removed CR.
-pub(super) fn is_space(byte: u8) -> bool {
-    matches!(byte, b' ' | b'\t' | b'\n')
+/// Reads a stream in any accepted encoding as UTF-8 with LF line ends.
+///
+/// One that cannot be read, such as an archive, is an error of the kind `InvalidData`.
+#[derive(Debug)]
+pub struct Decoded<R>(Source<R>);
+
+impl<R: Read> Decoded<R> {
+    /// Decodes `reader`, and does its own buffering.
+    pub fn new(reader: R) -> Self {
+        Self(Source::new(reader))
+    }
+}
+
+impl<R: Read> BufRead for Decoded<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        while self.0.text().is_empty() && !self.0.ended {
+            self.0.fill()?;
+        }
+        let unreadable = |what| Err(io::Error::new(io::ErrorKind::InvalidData, what));
+        self.0.unsupported.map_or(Ok(self.0.text()), unreadable)
+    }
+
+    fn consume(&mut self, count: usize) {
+        // Its user counts the lines.
+        self.0.start += count;
+    }
+}
+
+impl<R: Read> Read for Decoded<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?.read(buffer).inspect(|count| self.consume(*count))
+    }
 }

@@ -1,16 +1,17 @@
 use std::borrow::Cow;
 
-use super::Redactor;
-use super::json::depth;
 use audit_core::json::{Json, JsonView};
 use audit_core::{Hash, MAX_BODY_BYTES, MAX_DEPTH};
+
+use super::mark::Keyed;
+use crate::lenient::{Scanner, Token};
 
 /// Leaves room for the rest of an entry.
 pub(super) const MAX_BYTES: usize = MAX_BODY_BYTES - (1 << 20);
 /// The entry and its `data` are two levels.
 const MAX_LEVELS: usize = MAX_DEPTH - 2;
 
-/// A tool's arguments or result, redacted, from [`Redactor::capture`].
+/// A tool's arguments or result, redacted, from [`Redactor::capture`](super::Redactor::capture).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Captured {
     value: Option<Json>,
@@ -42,24 +43,36 @@ impl Captured {
         self.is_canonical
     }
 
-    pub(super) fn new(redactor: &Redactor, raw: &[u8]) -> Self {
+    pub(super) fn new(keyed: Option<&Keyed>, raw: &[u8]) -> Self {
         let text = String::from_utf8_lossy(raw);
         let Ok(parsed) = Json::parse(&text) else {
-            return match redactor.redact_text(&text) {
-                Cow::Borrowed(_) => Self::without_value(raw, false),
-                Cow::Owned(redacted) => Self::without_value(redacted.as_bytes(), false),
+            return match keyed.map(|keyed| keyed.text(&text, 0)) {
+                Some(Cow::Owned(redacted)) => Self::without_value(redacted.as_bytes(), false),
+                _ => Self::without_value(raw, false),
             };
         };
-        let redacted = redactor.0.as_ref().and_then(|keyed| keyed.json(parsed.view()));
+        let redacted = keyed.and_then(|keyed| keyed.json(parsed.view()));
         let value = redacted.unwrap_or(parsed);
         let hashed = Self::without_value(value.text().as_bytes(), true);
-        let is_kept = !redactor.is_hashes_only()
+        let is_kept = keyed.is_none_or(|keyed| !keyed.rules.is_hashes_only)
             && value.text().len() <= MAX_BYTES
-            && depth(value.text()) <= MAX_LEVELS;
+            && !is_too_deep(value.text());
         Self { value: is_kept.then_some(value), ..hashed }
     }
 
     fn without_value(bytes: &[u8], is_canonical: bool) -> Self {
         Self { value: None, hash: Hash::of(bytes), size: bytes.len() as u64, is_canonical }
     }
+}
+
+fn is_too_deep(json: &str) -> bool {
+    let mut depth = 0;
+    Scanner::new(json.as_bytes()).any(|token| {
+        match token {
+            Token::Punctuation(b'{' | b'[') => depth += 1,
+            Token::Punctuation(b'}' | b']') => depth -= 1,
+            _ => {}
+        }
+        depth > MAX_LEVELS
+    })
 }

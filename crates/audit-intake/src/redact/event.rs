@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::Keyed;
-use super::capture::MAX_BYTES;
-use super::hashes::{is_hash, is_hash_member};
-use super::mark::{self, Kind};
 use audit_core::json::{Json, JsonView};
 use audit_core::{AuditEvent, Field, MAX_BODY_BYTES};
+
+use super::capture::MAX_BYTES;
+use super::hashes::{is_hash, is_hash_member, is_mark, rebuilt};
+use super::mark::{Keyed, Kind};
 
 const ARGUMENTS: &str = "arguments";
 
@@ -67,27 +67,4 @@ impl Keyed {
         let whole = BTreeMap::from([("data", self.mark(Kind::Content, data.text()))]);
         Json::from_serialize(&whole).unwrap_or_default()
     }
-}
-
-/// The object with a string in place of each member for which `replace` gives one.
-pub fn rebuilt(
-    object: JsonView<'_>,
-    replace: impl Fn(&str, JsonView<'_>) -> Option<String>,
-) -> Json {
-    #[derive(serde::Serialize)]
-    #[serde(untagged)]
-    enum Member<'a> {
-        Kept(JsonView<'a>),
-        Replaced(String),
-    }
-    let members = object.members().map(|(name, value)| {
-        let member = replace(&name, value).map_or(Member::Kept(value), Member::Replaced);
-        (name, member)
-    });
-    // The names and the depth are those of an object that was canonical already.
-    Json::from_serialize(&members.collect::<BTreeMap<_, _>>()).unwrap_or_default()
-}
-
-pub fn is_mark(value: JsonView<'_>) -> bool {
-    value.as_str().is_some_and(|text| mark::is_mark(&text))
 }

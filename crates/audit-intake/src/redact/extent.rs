@@ -7,7 +7,7 @@ use super::values::{self, has, run_end, window};
 
 /// How a name is joined to its value.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Joint {
+pub enum Separator {
     /// `NAME=value` or `--name value`, as a shell or a connection string has it.
     Tight,
     /// `?name=value`.
@@ -30,20 +30,21 @@ pub struct Value {
 }
 
 impl Value {
-    pub fn read(bytes: &[u8], start: usize, joint: Joint) -> Self {
+    pub fn read(bytes: &[u8], start: usize, separator: Separator) -> Self {
         let near = window(bytes, start);
         // Python's b"…", and the first two of its three quotes.
         let start = match near.get(start..).unwrap_or_default() {
-            [b'b' | b'r', b'"' | b'\'', ..] if joint == Joint::Loose => start + 1,
+            [b'b' | b'r', b'"' | b'\'', ..] if separator == Separator::Loose => start + 1,
             [b'"', b'"', b'"', ..] | [b'\'', b'\'', b'\'', ..] => start + 2,
             _ => start,
         };
         let opening = run_end(near, start, |byte| byte == b'\\');
-        let quote = near.get(opening).filter(|byte| b"\"'".contains(byte) && joint != Joint::Query);
+        let quote =
+            near.get(opening).filter(|byte| b"\"'".contains(byte) && separator != Separator::Query);
         let quote = quote.map(|byte| (*byte, opening - start));
         let start = if quote.is_some() { opening + 1 } else { start };
         let mut value = Self { seen: start..start, quote };
-        value.seen = value.whole(window(bytes, start), joint);
+        value.seen = value.whole(window(bytes, start), separator);
         // In `"password=" + word + "…"` the quote closes a string.
         if quote.is_some()
             && matches!(near.get(start), Some(b' ' | b',' | b')' | b';'))
@@ -54,11 +55,11 @@ impl Value {
         value
     }
 
-    pub fn whole(&self, bytes: &[u8], joint: Joint) -> Range<usize> {
+    pub fn whole(&self, bytes: &[u8], separator: Separator) -> Range<usize> {
         let start = self.seen.start;
         start..match self.quote {
             Some((quote, escapes)) => quoted_end(bytes, start, quote, escapes),
-            None => bare_end(bytes, start, joint),
+            None => bare_end(bytes, start, separator),
         }
     }
 }
@@ -80,7 +81,7 @@ fn quoted_end(bytes: &[u8], start: usize, quote: u8, escapes: usize) -> usize {
     bytes.len()
 }
 
-fn bare_end(bytes: &[u8], start: usize, joint: Joint) -> usize {
+fn bare_end(bytes: &[u8], start: usize, separator: Separator) -> usize {
     if let Some(length) = bytes.get(start..).and_then(mark::length) {
         return start + length;
     }
@@ -88,9 +89,9 @@ fn bare_end(bytes: &[u8], start: usize, joint: Joint) -> usize {
     while let Some(&byte) = bytes.get(end) {
         let is_end = match byte {
             ..=b' ' | b'"' | b'\'' | b'`' | b'\\' | b';' => true,
-            b'<' => joint == Joint::Element || joint == Joint::Query,
-            b'#' => joint == Joint::Query,
-            b'&' if joint == Joint::Query || bytes.get(end + 1) == Some(&b'&') => true,
+            b'<' => separator == Separator::Element || separator == Separator::Query,
+            b'#' => separator == Separator::Query,
+            b'&' if separator == Separator::Query || bytes.get(end + 1) == Some(&b'&') => true,
             b'&' | b',' => starts_pair(bytes, end + 1),
             _ => false,
         };

@@ -1,14 +1,11 @@
 //! The hashes that a caller supplies, against which a guess at a removed secret could be checked.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use audit_core::RESERVED_DATA_KEY;
-
-use super::Keyed;
-use super::event::{is_mark, rebuilt};
-use super::mark::Kind;
-use audit_core::Hash;
 use audit_core::json::{Json, JsonView};
+use audit_core::{Hash, RESERVED_DATA_KEY};
+
+use super::mark::{self, Keyed, Kind};
 
 /// What an entry of another log, ours or the toolkit's, leaves in `data` beside `previous_hash`.
 const ENTRY_HASHES: [&str; 2] = ["entry_hash", "content_hash"];
@@ -68,4 +65,27 @@ pub fn is_hash(text: &str) -> bool {
 
 pub fn is_hash_member(name: &str, value: JsonView<'_>) -> bool {
     name.ends_with("_hash") && value.as_str().is_some_and(|text| is_hash(&text))
+}
+
+/// The object with a string in place of each member for which `replace` gives one.
+pub fn rebuilt(
+    object: JsonView<'_>,
+    replace: impl Fn(&str, JsonView<'_>) -> Option<String>,
+) -> Json {
+    #[derive(serde::Serialize)]
+    #[serde(untagged)]
+    enum Member<'a> {
+        Kept(JsonView<'a>),
+        Replaced(String),
+    }
+    let members = object.members().map(|(name, value)| {
+        let member = replace(&name, value).map_or(Member::Kept(value), Member::Replaced);
+        (name, member)
+    });
+    // The names and the depth are those of an object that was canonical already.
+    Json::from_serialize(&members.collect::<BTreeMap<_, _>>()).unwrap_or_default()
+}
+
+pub fn is_mark(value: JsonView<'_>) -> bool {
+    value.as_str().is_some_and(|text| mark::is_mark(&text))
 }

@@ -2,14 +2,15 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::ops::Range;
 
-use super::Keyed;
-use super::mark::Kind;
+use audit_core::json::{Json, JsonView};
+
+use super::mark::{Keyed, Kind};
 use super::names::{self, CONTENTS, Certainty, LABELS, Name};
 use super::programs::{Operand, PASSWORD, Program};
-use super::values::{self, run_end};
-use crate::quoted::string_end;
-use audit_core::json::{Json, JsonView};
+use super::values;
+use crate::lenient::{Scanner, Token, unquote};
 
 /// The private members of a JSON Web Key (RFC 7518, 6).
 const KEY_PARTS: &[&str] = &["d", "p", "q", "dp", "dq", "qi", "k"];
@@ -46,23 +47,24 @@ impl Keyed {
 
     /// `text` must be JSON, and stays so. What is not removed keeps its spelling.
     pub fn json_text(&self, text: &str, embeddings: usize) -> Option<String> {
-        let bytes = text.as_bytes();
+        let mut scanner = Scanner::new(text.as_bytes());
         let (mut level, mut outer) = (Level::default(), Vec::new());
-        let (mut out, mut copied, mut at) = (String::new(), 0, 0);
+        let (mut out, mut copied) = (String::new(), 0);
         let mut marked_names = HashSet::new();
         let has_web_key = text.contains(r#""kty""#);
-        while at < bytes.len() {
-            let (mut end, mut replacement) = (at + 1, None);
-            match bytes[at] {
-                byte @ (b'{' | b'[') => {
+        while let Some(token) = scanner.next() {
+            let (Range { start: at, end }, mut replacement) = (scanner.span(), None);
+            match token {
+                Token::Punctuation(byte @ (b'{' | b'[')) => {
                     let inner = Level::inside(&mut level, byte == b'{');
                     outer.push((std::mem::replace(&mut level, inner), at));
                 }
-                b'}' | b']' => level = outer.pop().map(|(level, _)| level).unwrap_or_default(),
-                b',' => level.awaits_name = level.is_object,
-                b'"' => {
-                    end = string_end(bytes, at).unwrap_or(bytes.len());
-                    let string = unquoted(&text[at..end]);
+                Token::Punctuation(b'}' | b']') => {
+                    level = outer.pop().map(|(level, _)| level).unwrap_or_default()
+                }
+                Token::Punctuation(b',') => level.awaits_name = level.is_object,
+                Token::String => {
+                    let string = unquote(&text[at..end]);
                     let redacted = if level.awaits_name {
                         let mut name = self.text(&string, embeddings);
                         // A name that was redacted earlier can meet the same one redacted now.
@@ -79,10 +81,7 @@ impl Keyed {
                     };
                     replacement = (redacted != string).then(|| redacted.into_owned());
                 }
-                b'-' | b'0'..=b'9' => {
-                    end = run_end(bytes, at, |byte| {
-                        byte.is_ascii_digit() || b"+-.eE".contains(&byte)
-                    });
+                Token::Bare if matches!(text.as_bytes()[at], b'-' | b'0'..=b'9') => {
                     replacement = self.number(&text[at..end], &mut level, embeddings);
                 }
                 _ => {}
@@ -91,7 +90,6 @@ impl Keyed {
                 out.extend([&text[copied..at], &serde_json::Value::from(string).to_string()]);
                 copied = end;
             }
-            at = end;
         }
         (copied > 0).then(|| out + &text[copied..])
     }
@@ -191,30 +189,4 @@ impl Level {
         };
         values::is_secret(name, &value[start..]).then_some((start, name.kind))
     }
-}
-
-/// How many levels deep the JSON `text` nests.
-pub fn depth(text: &str) -> usize {
-    let bytes = text.as_bytes();
-    let (mut at, mut depth, mut deepest) = (0, 0_usize, 0);
-    while let Some(byte) = bytes.get(at) {
-        match byte {
-            b'{' | b'[' => depth += 1,
-            b'}' | b']' => depth = depth.saturating_sub(1),
-            b'"' => at = string_end(bytes, at).unwrap_or(bytes.len()) - 1,
-            _ => {}
-        }
-        (at, deepest) = (at + 1, deepest.max(depth));
-    }
-    deepest
-}
-
-fn unquoted(quoted: &str) -> Cow<'_, str> {
-    let inside = quoted.get(1..quoted.len() - 1).unwrap_or_default();
-    if !inside.contains('\\') {
-        return inside.into();
-    }
-    // Only our own parser takes half a surrogate pair.
-    let lenient = || Some(Json::parse(quoted).ok()?.view().as_str()?.into_owned());
-    serde_json::from_str(quoted).ok().or_else(lenient).map_or(inside.into(), Cow::Owned)
 }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::Keyed;
+use audit_merkle::MacKey;
+
+use super::rules::Rules;
 
 const OPENING: &str = "[REDACTED:";
 const FINGERPRINT_DIGITS: usize = 16;
@@ -25,6 +27,12 @@ const WORDS: [&str; 8] =
 
 /// Where a secret lies in a text.
 pub type Found = (Range<usize>, Kind);
+
+/// A redactor that is on.
+pub struct Keyed {
+    pub key: MacKey,
+    pub rules: Rules,
+}
 
 impl Keyed {
     pub fn mark(&self, kind: Kind, secret: &str) -> String {

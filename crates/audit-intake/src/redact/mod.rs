@@ -22,6 +22,7 @@ use std::sync::Arc;
 use audit_merkle::MacKey;
 
 pub use capture::Captured;
+use mark::Keyed;
 pub use rules::{PatternError, Rules};
 
 use audit_core::AuditEvent;
@@ -35,11 +36,6 @@ const PURPOSE: &str = "redaction fingerprint";
 /// The same rules and key always give the same result, and redacting that again changes nothing.
 #[derive(Clone)]
 pub struct Redactor(Option<Arc<Keyed>>);
-
-struct Keyed {
-    key: MacKey,
-    rules: Rules,
-}
 
 impl Redactor {
     /// Derives the key of fingerprints from `secret`, which must be too long to guess. Neither the
@@ -94,7 +90,7 @@ impl Redactor {
 
     /// Makes a tool's arguments or result fit to record, whatever the bytes are.
     pub fn capture(&self, raw_json: &[u8]) -> Captured {
-        Captured::new(self, raw_json)
+        Captured::new(self.0.as_deref(), raw_json)
     }
 
     /// A mark for the whole of `text`. Holding the key, you can use it to search for a secret that

@@ -59,7 +59,7 @@ fn at_word(text: &str, start: usize, program: &mut Option<Program>) -> (Option<F
 fn qualified(text: &str, start: usize, end: usize) -> &str {
     let is_key = text[start..end].eq_ignore_ascii_case("key");
     match &text.as_bytes()[..start] {
-        [before @ .., joint @ (b'.' | b' ')] if *joint == b'.' || is_key => {
+        [before @ .., separator @ (b'.' | b' ')] if *separator == b'.' || is_key => {
             let letters = before.iter().rev().take_while(|byte| byte.is_ascii_alphabetic()).count();
             &text[start - 1 - letters..end]
         }

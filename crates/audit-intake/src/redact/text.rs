@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use serde::de::IgnoredAny;
 
-use super::mark::{self, Found, Kind};
-use super::{Keyed, scan};
+use super::mark::{self, Found, Keyed, Kind};
+use super::scan;
 
 /// A mark can bare a new match beside it, so passes repeat until one finds nothing. A text that
 /// needs more than these is removed whole, which keeps the time linear.

@@ -22,12 +22,12 @@ pub(super) struct Pending(HashMap<String, Vec<(Id, Purpose)>>);
 
 impl Pending {
     pub fn insert(&mut self, id: Id, purpose: Purpose) {
-        let family = self.0.entry(id.family()).or_default();
-        let is_reused = family.iter().any(|(other, _)| *other == id);
-        family.push((id.clone(), purpose));
+        let similar = self.0.entry(id.key()).or_default();
+        let is_reused = similar.iter().any(|(other, _)| *other == id);
+        similar.push((id.clone(), purpose));
         if is_reused {
             // Each is marked once, however many there come to be.
-            for (_, purpose) in family.iter_mut().rev().filter(|(other, _)| *other == id).take(2) {
+            for (_, purpose) in similar.iter_mut().rev().filter(|(other, _)| *other == id).take(2) {
                 if let Purpose::Call(call) = purpose {
                     call.note("id_reused", true);
                 }
@@ -37,18 +37,18 @@ impl Pending {
 
     /// The oldest of the requests whose ids are most like `id`.
     pub fn take(&mut self, id: &Id) -> Option<Purpose> {
-        let key = id.family();
-        let family = self.0.get_mut(&key)?;
-        let best = (0..family.len()).min_by_key(|&index| family[index].0.distance(id))?;
-        let (_, purpose) = family.remove(best);
-        if family.is_empty() {
+        let key = id.key();
+        let similar = self.0.get_mut(&key)?;
+        let best = (0..similar.len()).min_by_key(|&index| similar[index].0.distance(id))?;
+        let (_, purpose) = similar.remove(best);
+        if similar.is_empty() {
             self.0.remove(&key);
         }
         Some(purpose)
     }
 
     pub fn has(&self, id: &Id) -> bool {
-        self.0.get(&id.family()).is_some_and(|family| family.iter().any(|(other, _)| other == id))
+        self.0.get(&id.key()).is_some_and(|similar| similar.iter().any(|(other, _)| other == id))
     }
 
     pub fn has_calls(&self) -> bool {
@@ -56,7 +56,7 @@ impl Pending {
     }
 
     pub fn take_calls(&mut self) -> impl Iterator<Item = Call> {
-        self.0.drain().flat_map(|(_, family)| family).filter_map(|(_, purpose)| match purpose {
+        self.0.drain().flat_map(|(_, similar)| similar).filter_map(|(_, purpose)| match purpose {
             Purpose::Call(call) => Some(*call),
             _ => None,
         })

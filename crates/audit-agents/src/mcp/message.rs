@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::scan::{Object, Raw, take_value};
+use audit_intake::lenient::{Raw, Scanner};
+
+use super::object::{Object, array};
 
 /// Every message that some peer could find in a line.
 #[derive(Default)]
@@ -31,11 +33,13 @@ impl<'a> Line<'a> {
     fn read_values(&mut self, mut rest: &'a [u8]) -> Option<()> {
         let mut is_whole = true;
         while !rest.trim_ascii_start().is_empty() {
-            let value = take_value(&mut rest)?;
-            let batch = value.array();
+            let mut scanner = Scanner::new(rest.trim_ascii_start());
+            let value = scanner.unambiguous_value()?;
+            rest = scanner.rest();
+            let batch = array(value);
             self.is_batch |= batch.is_some();
             for raw in batch.unwrap_or_else(|| vec![value]) {
-                match raw.object() {
+                match Object::of(raw) {
                     Some(members) => self.messages.push(Message { raw, members }),
                     None => is_whole = false,
                 }
@@ -75,7 +79,8 @@ impl Message<'_> {
 fn method_name(value: Raw<'_>) -> String {
     let is_wrapping = |byte: &u8| b"[] \t\r".contains(byte);
     let start = value.0.iter().take_while(|byte| is_wrapping(byte)).count();
-    let mut name = take_value(&mut &value.0[start..]).and_then(Raw::string).unwrap_or_default();
+    let mut name =
+        Scanner::new(&value.0[start..]).value().and_then(Raw::string).unwrap_or_default();
     name.truncate(name.find('\0').unwrap_or(name.len()));
     name
 }
@@ -129,13 +134,13 @@ impl Id {
     }
 
     /// The same for ids that a peer may confuse: `1`, `1.0` and `"1"`, or integers past 2^53.
-    pub fn family(&self) -> String {
+    pub fn key(&self) -> String {
         let number = self.text.parse::<f64>().ok().filter(|number| number.is_finite());
         // Adding zero makes -0 the same as 0.
         number.map_or_else(|| self.text.clone(), |number| (number + 0.0).to_string())
     }
 
-    /// How unlike two ids of one family are.
+    /// How unlike two ids with one key are.
     pub fn distance(&self, other: &Self) -> (bool, bool) {
         (self.is_string != other.is_string, self.text != other.text)
     }

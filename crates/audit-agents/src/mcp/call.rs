@@ -1,13 +1,15 @@
 //! One call, and the events that describe it.
 
+use audit_core::{AuditEvent, EventType, Field, Hash, Outcome, Timestamp};
+use audit_intake::lenient::Raw;
+use audit_intake::redact::Redactor;
+
 use super::message::{Id, Kind, Message, trace_id};
-use super::scan::{Object, Raw};
+use super::object::{Object, array};
 use crate::content::{ARGUMENTS, Content, MAX_READ_BYTES};
-use crate::redact::Redactor;
-use crate::{AuditEvent, EventType, Field, Hash, Outcome, Timestamp};
 
 /// The members of `data` whose size the caller decides.
-const BULKY: [&str; 3] = [ARGUMENTS, "input_responses", "text"];
+const CONTENT: [&str; 3] = [ARGUMENTS, "input_responses", "text"];
 
 /// Names and error messages are cut to this many bytes, so that they cannot make an entry too large.
 const MAX_TEXT_BYTES: usize = 2048;
@@ -65,7 +67,7 @@ impl Call {
         let mut identity = format!("{} {subject}", kind.method());
         if let Some(arguments) = params.get("arguments") {
             let content = Content::of(arguments.0, redactor);
-            identity += &content.hash().to_string();
+            identity += &content.hash.to_string();
             event = content.describe(ARGUMENTS, event);
             if let Some(value) = content.value() {
                 event = event.with(ARGUMENTS, value);
@@ -124,8 +126,8 @@ impl Call {
     }
 
     /// Keeps only what an entry about a late reply needs.
-    pub fn lighten(&mut self) {
-        self.common = without_bulk(&self.common);
+    pub fn drop_content(&mut self) {
+        self.common = without_content(&self.common);
     }
 
     fn event(&self, event_type: &str) -> AuditEvent {
@@ -140,7 +142,7 @@ fn with_other_readings(
     message: &Message<'_>,
     redactor: &Redactor,
 ) -> AuditEvent {
-    let all: Vec<_> = message.members.all("params").filter_map(Raw::object).collect();
+    let all: Vec<_> = message.members.all("params").filter_map(Object::of).collect();
     let names = all.iter().flat_map(|params| params.all(kind.subject())).take(16);
     let names = names.filter(|_| kind != Kind::Resource || !redactor.is_hashes_only());
     let names: Vec<_> = names.map(|name| shorten(redactor, &name.text())).collect();
@@ -153,26 +155,26 @@ fn with_reply(event: AuditEvent, reply: &Object<'_>, redactor: &Redactor) -> Aud
         return with_error(event.outcome(Outcome::Error), "the reply has no result", redactor);
     };
     let mut event = Content::of(body.0, redactor).describe("result", event);
-    let members = body.object().unwrap_or_default();
-    let complaint = if reply.get("error").is_some() {
+    let members = Object::of(body).unwrap_or_default();
+    let message = if reply.get("error").is_some() {
         if let Some(code) = members.get("code").and_then(|code| code.text().parse::<i64>().ok()) {
             event = event.with("error_code", code);
         }
         members.get("message").unwrap_or(body).text()
     } else if is_error(&members) {
-        let content = members.get("content").and_then(Raw::array).unwrap_or_default();
-        content.iter().find_map(|item| item.object()?.string("text")).unwrap_or_default()
+        let content = members.get("content").and_then(array).unwrap_or_default();
+        content.into_iter().find_map(|item| Object::of(item)?.string("text")).unwrap_or_default()
     } else {
         return event.outcome(Outcome::Success);
     };
-    with_error(event.outcome(Outcome::Failure), &complaint, redactor)
+    with_error(event.outcome(Outcome::Failure), &message, redactor)
 }
 
 pub(super) fn is_error(result: &Object<'_>) -> bool {
     result.all("isError").any(|flag| flag.text() == "true")
 }
 
-/// A tool's complaint often quotes its arguments, so it is not kept where they are not.
+/// A tool's error message often quotes its arguments, so it is not kept where they are not.
 fn with_error(event: AuditEvent, text: &str, redactor: &Redactor) -> AuditEvent {
     if text.is_empty() || redactor.is_hashes_only() {
         return event;
@@ -201,11 +203,11 @@ pub(super) fn shorten(redactor: &Redactor, text: &str) -> String {
 }
 
 /// The same event with hashes and sizes, but not the values that they describe.
-pub(super) fn without_bulk(event: &AuditEvent) -> AuditEvent {
+pub fn without_content(event: &AuditEvent) -> AuditEvent {
     let fields = Field::ALL.iter().filter_map(|&field| Some((field, event.get(field)?)));
-    let lean =
-        fields.fold(AuditEvent::new("", "", ""), |lean, (field, text)| lean.field(field, text));
-    let members = event.get_data().members().filter(|(name, _)| !BULKY.contains(&name.as_ref()));
-    let lean = members.fold(lean, |lean, (name, value)| lean.with(&name, value));
-    event.get_entry_id().into_iter().fold(lean, AuditEvent::entry_id)
+    let smaller = fields
+        .fold(AuditEvent::new("", "", ""), |smaller, (field, text)| smaller.field(field, text));
+    let members = event.get_data().members().filter(|(name, _)| !CONTENT.contains(&name.as_ref()));
+    let smaller = members.fold(smaller, |smaller, (name, value)| smaller.with(&name, value));
+    event.get_entry_id().into_iter().fold(smaller, AuditEvent::entry_id)
 }

@@ -2,22 +2,26 @@
 
 use std::time::Instant;
 
-use super::payload::Members;
+use audit_core::{AuditEvent, Field};
+use audit_intake::redact::Redactor;
+
+use super::members::Members;
 use super::step::{Step, error_in, unwrap_result};
 use crate::content::{ARGUMENTS, Content};
-use crate::redact::Redactor;
-use crate::{AuditEvent, Field};
 
 /// Members of a tool's arguments that say what it acts on.
 const RESOURCES: [&str; 5] = ["file_path", "notebook_path", "absolute_path", "path", "url"];
 
-pub(super) struct Contents {
-    /// Lacks only the agent and the parts.
+/// What a payload's entry says, redacted.
+#[derive(Debug)]
+pub struct Contents {
+    /// Lacks only the parts.
     outline: AuditEvent,
     parts: Vec<Part>,
 }
 
 /// Content of any size, under its name in `data`.
+#[derive(Debug)]
 struct Part {
     name: &'static str,
     content: Content,
@@ -25,8 +29,9 @@ struct Part {
 }
 
 impl Contents {
-    pub fn new(
+    pub(super) fn new(
         mut members: Members,
+        agent_did: &str,
         malformed: Option<&[u8]>,
         redactor: &Redactor,
         deadline: Option<Instant>,
@@ -51,7 +56,8 @@ impl Contents {
 
         let redacted = |text: String| redactor.redact_text(&text).into_owned();
         let action = tool.or(name.clone()).map_or("unknown".into(), redacted);
-        let mut outline = AuditEvent::new(step.event_type(), "", action).outcome(step.outcome());
+        let mut outline =
+            AuditEvent::new(step.event_type(), agent_did, action).outcome(step.outcome());
         let session =
             members.take_label("conversation_id").or_else(|| members.take_label("session_id"));
         let mut fields = vec![(Field::SessionId, session)];
@@ -88,15 +94,15 @@ impl Contents {
         Self { outline, parts: parts.collect() }
     }
 
-    pub fn event(&self, agent_did: &str) -> AuditEvent {
-        let event = self.outline.clone().field(Field::AgentDid, agent_did);
-        self.parts.iter().fold(event, |event, part| part.add_to(event))
+    /// The event to record.
+    pub fn event(&self) -> AuditEvent {
+        self.parts.iter().fold(self.outline.clone(), |event, part| part.add_to(event))
     }
 
-    /// Leaves the largest value to its hash and size, if any is left.
+    /// Leaves the largest value to its hash and size, and says whether any was left.
     pub fn shrink(&mut self) -> bool {
         let shown = self.parts.iter_mut().filter(|part| part.is_shown);
-        shown.max_by_key(|part| part.content.size()).map(|part| part.is_shown = false).is_some()
+        shown.max_by_key(|part| part.content.size).map(|part| part.is_shown = false).is_some()
     }
 }
 

@@ -1,12 +1,13 @@
-//! Finds where a JSON value ends, in text that arrives in pieces.
+//! Checks a JSON value as it arrives, so that a fault or a limit stops it before it is whole.
 
 use std::str;
 
 use audit_core::json::{Json, JsonError, JsonErrorKind};
 use audit_core::{EventError, MAX_BODY_BYTES, MAX_DEPTH, MAX_INPUT_BYTES};
 
-use super::InputErrorKind;
-use super::source::is_space;
+use super::source::Position;
+use super::{InputError, InputErrorKind};
+use crate::lenient::is_space;
 
 /// Covers what an event's text has and its body lacks: null members and long spellings.
 const DROPPED_BYTES: usize = 1024;
@@ -20,8 +21,8 @@ pub fn check_event_size(text: &str) -> Result<(), EventError> {
     if text.len() < MAX_BODY_BYTES / 5 {
         return Ok(());
     }
-    match Scanner::for_event().scan(text.as_bytes(), true).map_err(|fault| fault.kind) {
-        Err(InputErrorKind::Event(EventError::TooLarge)) => Err(EventError::TooLarge),
+    match Validator::for_event().check(text.as_bytes(), Position::START, true) {
+        Err(error) if *error.kind() == EventError::TooLarge.into() => Err(EventError::TooLarge),
         _ => Ok(()),
     }
 }
@@ -30,7 +31,7 @@ pub fn check_event_size(text: &str) -> Result<(), EventError> {
 ///
 /// It does not check UTF-8.
 #[derive(Debug)]
-pub(crate) struct Scanner {
+pub(crate) struct Validator {
     state: State,
     scanned: usize,
     /// A bit for each open container, the innermost lowest; set for an array.
@@ -44,14 +45,6 @@ pub(crate) struct Scanner {
     max_depth: usize,
     /// Whether `NaN` and the infinities are values.
     non_finite: bool,
-}
-
-/// Why a value was given up.
-#[derive(Debug)]
-pub(crate) struct Fault {
-    pub(crate) kind: InputErrorKind,
-    /// How far into the value it was noticed; `None` when the value as a whole is too large.
-    pub(crate) offset: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -83,7 +76,7 @@ enum Number {
     Exponent,
 }
 
-impl Scanner {
+impl Validator {
     /// For an event, which is given up as soon as it is sure to pass a limit.
     pub(crate) fn for_event() -> Self {
         Self { non_finite: true, ..Self::new(MAX_BODY_BYTES + DROPPED_BYTES, MAX_DEPTH) }
@@ -116,15 +109,20 @@ impl Scanner {
 
     /// The length of the value that starts `text`, or `None` if more is needed.
     ///
-    /// Each call gets the text from the value's start. `ended` says that no more will come.
-    pub(crate) fn scan(&mut self, text: &[u8], ended: bool) -> Result<Option<usize>, Fault> {
+    /// Each call gets the text from the value's `start`. `ended` says that no more will come.
+    pub(crate) fn check(
+        &mut self,
+        text: &[u8],
+        start: Position,
+        ended: bool,
+    ) -> Result<Option<usize>, InputError> {
         let mut result = self.advance(&text[..text.len().min(MAX_INPUT_BYTES + 1)]);
         // Limits come first, so that the verdict does not depend on where the pieces end.
         if self.size > self.max_size {
-            return Err(Fault { kind: EventError::TooLarge.into(), offset: None });
+            return Err(InputError::new(EventError::TooLarge));
         }
         if self.scanned > MAX_INPUT_BYTES {
-            return Err(Fault { kind: InputErrorKind::TooLong, offset: None });
+            return Err(InputError::new(InputErrorKind::TooLong));
         }
         if ended && result.is_ok() && !matches!(self.state, State::Done) {
             // A number shows that it is over only by what follows it.
@@ -134,7 +132,7 @@ impl Scanner {
             }
             result = Err(InputErrorKind::Incomplete);
         }
-        result.map_err(|kind| Fault { kind, offset: Some(self.scanned) })?;
+        result.map_err(|kind| InputError::in_text(kind, self.scanned, text, start))?;
         Ok(matches!(self.state, State::Done).then_some(self.scanned))
     }
 

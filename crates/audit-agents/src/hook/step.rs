@@ -1,7 +1,9 @@
 //! What each agent's events mean, in the log's words.
 
-use super::payload::{Members, string};
-use crate::Outcome;
+use audit_core::Outcome;
+use audit_intake::lenient::Raw;
+
+use super::members::Members;
 use crate::content::MAX_READ_BYTES;
 
 /// Where in a tool call an event comes.
@@ -61,11 +63,8 @@ impl Step {
 
 /// Cursor sends a result as JSON in a string. Another agent's string is only what a tool printed.
 pub(super) fn unwrap_result(result: &[u8]) -> Option<Vec<u8>> {
-    let may_be_read = result.len() <= MAX_READ_BYTES;
-    may_be_read
-        .then(|| string(result))?
-        .filter(|text| text.starts_with('{'))
-        .map(String::into_bytes)
+    let text = (result.len() <= MAX_READ_BYTES).then(|| Raw(result).string())?;
+    text.filter(|text| text.starts_with('{')).map(String::into_bytes)
 }
 
 pub(super) fn error_in<'a>(result: &Members<'a>) -> Option<&'a [u8]> {

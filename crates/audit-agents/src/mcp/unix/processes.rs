@@ -17,29 +17,29 @@ const WATCHDOG: &str =
     "trap '' HUP INT QUIT TERM; echo; read -r _; kill -s TERM 0; sleep 1; kill -s KILL 0";
 
 /// One thread both reaps and signals, so no signal goes to a number that has been given up.
-pub struct Family {
+pub struct ProcessTree {
     watchdog: Option<Child>,
     group: Option<Pid>,
     server: Option<Pid>,
     status: Option<ExitStatus>,
     /// Children from before an `exec`, such as a shell's `2> >(tee log)`.
-    strangers: Vec<Pid>,
+    inherited: Vec<Pid>,
 }
 
-impl Family {
+impl ProcessTree {
     pub fn start(command: &mut Command) -> io::Result<(Self, Child)> {
-        let strangers = children();
+        let inherited = children();
         // Orphans then become our children, even those that have left the group.
         #[cfg(target_os = "linux")]
         process::set_child_subreaper(Some(process::getpid()))?;
         // An image may have no shell.
         let watchdog = start_watchdog().ok();
         let group = watchdog.as_ref().map(Pid::from_child);
-        let mut family = Self { watchdog, group, server: None, status: None, strangers };
+        let mut tree = Self { watchdog, group, server: None, status: None, inherited };
         let server = command.process_group(Pid::as_raw(group)).spawn()?;
-        family.server = Some(Pid::from_child(&server));
-        family.group = group.or(family.server);
-        Ok((family, server))
+        tree.server = Some(Pid::from_child(&server));
+        tree.group = group.or(tree.server);
+        Ok((tree, server))
     }
 
     /// Passes on a signal. Those of a terminal go to the whole group, as they would have.
@@ -62,24 +62,24 @@ impl Family {
             }
             self.watchdog.take_if(|watchdog| Pid::from_child(watchdog) == pid);
             self.group.take_if(|leader| *leader == pid);
-            self.strangers.retain(|stranger| *stranger != pid);
+            self.inherited.retain(|other| *other != pid);
         }
         self.status
     }
 
     /// Ends what the server left. A filter behind it first gets time to pass on the last replies.
-    pub fn dismiss(mut self, has_output_ended: impl Fn() -> bool) {
+    pub fn terminate(mut self, has_output_ended: impl Fn() -> bool) {
         wait_until(&has_output_ended);
         self.signal_group(Signal::TERM);
-        let outside = self.survivors().into_iter().filter(|pid| !self.is_in_group(*pid));
+        let outside = self.remaining().into_iter().filter(|pid| !self.is_in_group(*pid));
         outside.for_each(|pid| _ = process::kill_process(pid, Signal::TERM));
-        wait_until(|| self.survivors().is_empty());
+        wait_until(|| self.remaining().is_empty());
     }
 
-    fn survivors(&mut self) -> Vec<Pid> {
+    fn remaining(&mut self) -> Vec<Pid> {
         self.reap();
         let watchdog = self.watchdog.as_ref().map(Pid::from_child);
-        let is_ours = |pid: &Pid| Some(*pid) != watchdog && !self.strangers.contains(pid);
+        let is_ours = |pid: &Pid| Some(*pid) != watchdog && !self.inherited.contains(pid);
         children().into_iter().filter(is_ours).collect()
     }
 
@@ -92,14 +92,14 @@ impl Family {
     }
 }
 
-impl Drop for Family {
+impl Drop for ProcessTree {
     fn drop(&mut self) {
         self.signal_group(Signal::KILL);
         // Each death hands us the next generation.
         wait_until(|| {
-            let survivors = self.survivors();
-            survivors.iter().for_each(|pid| _ = process::kill_process(*pid, Signal::KILL));
-            survivors.is_empty() && self.watchdog.is_none()
+            let remaining = self.remaining();
+            remaining.iter().for_each(|pid| _ = process::kill_process(*pid, Signal::KILL));
+            remaining.is_empty() && self.watchdog.is_none()
         });
     }
 }

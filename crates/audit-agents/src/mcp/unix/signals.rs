@@ -7,7 +7,7 @@ use std::{fs, io};
 
 use rustix::process::{Resource, Rlimit, Signal, setrlimit};
 
-use super::family::Family;
+use super::processes::ProcessTree;
 
 const ENDING: [Signal; 4] = [Signal::HUP, Signal::INT, Signal::QUIT, Signal::TERM];
 const OTHER: [Signal; 3] = [Signal::USR1, Signal::USR2, Signal::ALARM];
@@ -28,11 +28,11 @@ impl Signals {
     }
 
     /// Waits for signals or a child's end, passes them on, and says whether one asks us to end.
-    pub fn pass_to(&mut self, family: &Family) -> bool {
+    pub fn pass_to(&mut self, tree: &ProcessTree) -> bool {
         let mut is_told_to_end = false;
         for raw in self.0.wait().filter(|raw| *raw != Signal::CHILD.as_raw()) {
             is_told_to_end |= is_ending(raw);
-            Signal::from_named_raw(raw).into_iter().for_each(|signal| family.signal(signal));
+            Signal::from_named_raw(raw).into_iter().for_each(|signal| tree.signal(signal));
         }
         is_told_to_end
     }

@@ -2,12 +2,14 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use audit_core::{AuditEvent, Field, Timestamp};
+use audit_intake::lenient::Raw;
+use audit_intake::redact::Redactor;
+
 use super::call::{self, Call, Ending, shorten};
 use super::message::{Id, Line, Message};
+use super::object::{Object, array};
 use super::pending::{Pending, Purpose};
-use super::scan::{Object, Raw};
-use crate::redact::Redactor;
-use crate::{AuditEvent, Field, Timestamp};
 
 /// How many cancelled calls are remembered in case of a late reply, and how many may await input.
 const MAX_IDLE_CALLS: usize = 1024;
@@ -20,27 +22,6 @@ const CLIENT_INFO: &str = "io.modelcontextprotocol/clientInfo";
 const SERVER_INFO: &str = "io.modelcontextprotocol/serverInfo";
 
 /// Turns the lines of one MCP connection into events, for a transport of your own.
-///
-/// ```
-/// use agent_audit::mcp::Tracker;
-/// use agent_audit::redact::Rules;
-/// use agent_audit::{AuditLog, Outcome, Timestamp};
-///
-/// let log = AuditLog::in_memory()?;
-/// let mut tracker = Tracker::new("did:web:example.com:crm", log.redactor(Rules::new())?);
-///
-/// let line = br#"{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"search"}}"#;
-/// let request = tracker.client_line(line, Timestamp::now());
-/// for event in request.events() {
-///     log.log(event.clone())?; // or else `request.refuse()`
-/// }
-/// assert!(request.admit().is_empty()); // only now may the server see the line
-///
-/// let reply = br#"{"jsonrpc":"2.0","id":1,"result":{"isError":true}}"#;
-/// let entry = log.log(tracker.server_line(reply, Timestamp::now()).remove(0))?;
-/// assert_eq!((entry.action(), entry.outcome()), ("search", Outcome::Failure));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
 #[derive(Debug)]
 pub struct Tracker {
     /// What every event says.
@@ -131,7 +112,7 @@ impl Tracker {
     ) -> Option<Call> {
         let params = message.members.child("params");
         let client = params.get("clientInfo");
-        self.learn("client", client.or(params.child("_meta").get(CLIENT_INFO)));
+        self.note_peer("client", client.or(params.child("_meta").get(CLIENT_INFO)));
         let base = self.base.clone().issued_at(now);
         let mut call = Call::new(message.kind()?, message, &params, base, &self.redactor);
         message.id().inspect(|id| call.note_id(id, &self.redactor));
@@ -151,8 +132,8 @@ impl Tracker {
     }
 
     /// Notes the name that a peer gives itself.
-    fn learn(&mut self, peer: &str, info: Option<Raw<'_>>) {
-        if let Some(name) = info.and_then(|info| info.object()?.string("name")) {
+    fn note_peer(&mut self, peer: &str, info: Option<Raw<'_>>) {
+        if let Some(name) = info.and_then(|info| Object::of(info)?.string("name")) {
             self.base = self.base.clone().with(peer, shorten(&self.redactor, &name));
         }
     }
@@ -179,10 +160,9 @@ impl Tracker {
                 let purpose = match (message.method()?.as_str(), task) {
                     ("tasks/result", Some(task)) => Purpose::TaskResult(task),
                     ("tasks/cancel", Some(task)) => {
-                        self.tasks
-                            .get_mut(&task)
-                            .into_iter()
-                            .for_each(|call| call.note("cancel_requested", true));
+                        if let Some(call) = self.tasks.get_mut(&task) {
+                            call.note("cancel_requested", true);
+                        }
                         Purpose::TaskState(task)
                     }
                     ("tasks/get", Some(task)) => Purpose::TaskState(task),
@@ -203,7 +183,7 @@ impl Tracker {
         let Purpose::Call(mut call) = self.pending.take(&id)? else { return None };
         let reason = params.string("reason").unwrap_or_default();
         let event = call.ended(&Ending::Without(CANCELLED, &reason), &self.redactor, now);
-        call.lighten();
+        call.drop_content();
         self.cancelled.push_front((id, *call));
         self.cancelled.truncate(MAX_IDLE_CALLS);
         Some(event)
@@ -221,7 +201,10 @@ impl Tracker {
             return Some(late);
         }
         let result = reply.child("result");
-        self.learn("server", result.get("serverInfo").or(result.child("_meta").get(SERVER_INFO)));
+        self.note_peer(
+            "server",
+            result.get("serverInfo").or(result.child("_meta").get(SERVER_INFO)),
+        );
         match self.pending.take(&id)? {
             Purpose::Call(call) => self.answer(*call, reply, &result, now),
             Purpose::TaskResult(task) => {
@@ -237,8 +220,8 @@ impl Tracker {
         if self.cancelled.is_empty() || self.pending.has(id) {
             return None;
         }
-        let family = id.family();
-        let index = self.cancelled.iter().position(|(other, _)| other.family() == family)?;
+        let key = id.key();
+        let index = self.cancelled.iter().position(|(other, _)| other.key() == key)?;
         let (_, call) = self.cancelled.remove(index)?;
         let event = call.ended(&Ending::Reply(reply), &self.redactor, now);
         let result = reply.child("result");
@@ -262,7 +245,7 @@ impl Tracker {
             if result_type == "task" && nested.get("taskId").is_none() { result } else { &nested };
         let is_final = reply.get("error").is_some()
             || call::is_error(result)
-            || result.get("content").and_then(Raw::array).is_some_and(|items| !items.is_empty());
+            || result.get("content").and_then(array).is_some_and(|items| !items.is_empty());
         if !is_final && result_type == "input_required" {
             self.awaiting_input.push_front((result.string("requestState"), call));
             let (_, oldest) = self.awaiting_input.remove(MAX_IDLE_CALLS)?;

@@ -3,7 +3,9 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use super::payload::{Members, first_item, label};
+use audit_intake::lenient::Scanner;
+
+use super::members::{Members, label};
 
 const CLAUDE_ROOT: &str = "CLAUDE_PROJECT_DIR";
 const CURSOR_ROOT: &str = "CURSOR_PROJECT_DIR";
@@ -58,14 +60,20 @@ impl Agent {
             Self::GeminiCli => folder_in(GEMINI_ROOT),
             _ => None,
         };
-        let workspace = || members.get("workspace_roots").and_then(first_item).and_then(label);
+        let workspace = || label(Scanner::new(members.get("workspace_roots")?).items().next()?.0);
         own.or_else(|| workspace().and_then(folder))
             .or_else(|| [CLAUDE_ROOT, GEMINI_ROOT, CURSOR_ROOT].into_iter().find_map(folder_in))
             .or_else(|| {
                 let here = members.label("cwd").and_then(folder).or(env::current_dir().ok())?;
-                Some(super::git::work_tree(&here).unwrap_or(&here).to_owned())
+                Some(work_tree(&here).unwrap_or(&here).to_owned())
             })
     }
+}
+
+/// The top of the git work tree that `folder` is in.
+pub fn work_tree(folder: &Path) -> Option<&Path> {
+    let is_repository = |git: PathBuf| git.is_file() || git.join("HEAD").exists();
+    folder.ancestors().find(|folder| is_repository(folder.join(".git")))
 }
 
 fn folder_in(variable: &str) -> Option<PathBuf> {

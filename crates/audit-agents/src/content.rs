@@ -4,9 +4,9 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Instant;
 
-use crate::json::JsonView;
-use crate::redact::{Captured, Redactor};
-use crate::{AuditEvent, Hash};
+use audit_core::json::JsonView;
+use audit_core::{AuditEvent, Hash};
+use audit_intake::redact::{Captured, Redactor};
 
 /// Redacting takes several times a value's size in memory, and far longer than hashing it.
 pub(crate) const MAX_READ_BYTES: usize = 128 << 20;
@@ -14,13 +14,12 @@ pub(crate) const MAX_READ_BYTES: usize = 128 << 20;
 const QUICK_BYTES: usize = 64 << 10;
 pub(crate) const ARGUMENTS: &str = "arguments";
 
-pub(crate) enum Content {
-    Read(Captured),
-    /// Neither parsed nor searched for secrets.
-    Unread {
-        hash: Hash,
-        size: u64,
-    },
+#[derive(Debug)]
+pub(crate) struct Content {
+    /// None if it was neither parsed nor searched for secrets.
+    captured: Option<Captured>,
+    pub hash: Hash,
+    pub size: u64,
 }
 
 impl Content {
@@ -36,50 +35,39 @@ impl Content {
             Some(deadline) if raw.len() > QUICK_BYTES => capture_before(deadline, raw, redactor),
             _ => Some(redactor.capture(raw)),
         };
-        captured.map_or_else(|| Self::unread(raw, redactor), Self::Read)
+        let (hash, size) = match &captured {
+            Some(captured) => (captured.hash(), captured.size()),
+            None => (hash_of_unread(raw, redactor), raw.len() as u64),
+        };
+        Self { captured, hash, size }
     }
 
     pub fn value(&self) -> Option<JsonView<'_>> {
-        match self {
-            Self::Read(captured) => captured.value(),
-            Self::Unread { .. } => None,
-        }
-    }
-
-    pub fn hash(&self) -> Hash {
-        match self {
-            Self::Read(captured) => captured.hash(),
-            Self::Unread { hash, .. } => *hash,
-        }
-    }
-
-    pub fn size(&self) -> u64 {
-        match self {
-            Self::Read(captured) => captured.size(),
-            Self::Unread { size, .. } => *size,
-        }
+        self.captured.as_ref()?.value()
     }
 
     /// Adds `NAME_hash` and `NAME_size`, and says so if the hash is not of canonical JSON.
     pub fn describe(&self, name: &str, event: AuditEvent) -> AuditEvent {
         let event = match name {
-            ARGUMENTS => event.arguments_hash(self.hash().to_string()),
-            _ => event.with(&format!("{name}_hash"), self.hash()),
+            ARGUMENTS => event.arguments_hash(self.hash.to_string()),
+            _ => event.with(&format!("{name}_hash"), self.hash),
         };
-        let event = event.with(&format!("{name}_size"), self.size());
-        match self {
-            Self::Read(captured) if captured.is_canonical() => event,
-            Self::Read(_) => event.with(&format!("{name}_canonical"), false),
-            Self::Unread { .. } => event.with(&format!("{name}_unread"), true),
+        let event = event.with(&format!("{name}_size"), self.size);
+        match &self.captured {
+            Some(captured) if captured.is_canonical() => event,
+            Some(_) => event.with(&format!("{name}_canonical"), false),
+            None => event.with(&format!("{name}_unread"), true),
         }
     }
+}
 
-    /// It may hold a password, which a plain hash would let a reader guess.
-    fn unread(raw: &[u8], redactor: &Redactor) -> Self {
-        let plain = Hash::of(raw);
-        let keyed = || Hash::of(redactor.conceal(&plain.to_string()).as_bytes());
-        let hash = if redactor.is_off() { plain } else { keyed() };
-        Self::Unread { hash, size: raw.len() as u64 }
+/// It may hold a password, which a plain hash would let a reader guess.
+fn hash_of_unread(raw: &[u8], redactor: &Redactor) -> Hash {
+    let plain = Hash::of(raw);
+    if redactor.is_off() {
+        plain
+    } else {
+        Hash::of(redactor.conceal(&plain.to_string()).as_bytes())
     }
 }
 
