@@ -38,7 +38,10 @@ mod export;
 pub mod forward;
 #[cfg(feature = "hook")]
 pub mod hook;
-pub mod input;
+/// Reads events from files and pipes. Start at [`EventReader`](input::EventReader).
+pub mod input {
+    pub use audit_intake::input::{EventReader, InputError, InputErrorKind, ReadEvent};
+}
 mod log;
 #[cfg(feature = "mcp")]
 pub mod mcp;
@@ -63,17 +66,12 @@ pub use audit_merkle::{
 pub use audit_sinks as sinks;
 #[cfg(feature = "postgres")]
 pub use audit_store::PostgresStore;
-#[doc(hidden)]
-pub use audit_store::read_small_file;
 pub use audit_store::{
     DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
     Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification,
 };
 pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;
-#[cfg(feature = "tokio")]
-#[doc(hidden)]
-pub use log::service;
 pub use log::*;
 pub use recorder::Recorder;
 #[cfg(feature = "report")]

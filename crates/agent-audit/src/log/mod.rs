@@ -9,8 +9,6 @@ mod listeners;
 mod read;
 mod record;
 mod remote;
-#[cfg(feature = "tokio")]
-pub mod service;
 mod stats;
 
 use std::fmt;

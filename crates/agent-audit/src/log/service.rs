@@ -1,1 +1,0 @@
-//! Empty. It goes when the crate root no longer names it.
