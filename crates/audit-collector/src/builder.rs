@@ -20,17 +20,6 @@ pub struct CollectorBuilder {
 }
 
 impl CollectorBuilder {
-    pub(crate) fn new(tokens: Tokens) -> Self {
-        Self {
-            tokens,
-            tls: None,
-            rate: None,
-            max_connections: 512,
-            client_timeout: Duration::from_secs(30),
-            on_notice: Box::new(|_| {}),
-        }
-    }
-
     /// Serves HTTPS, from the PEM files of a certificate with its chain, and of its key.
     pub fn tls(self, certificate: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
         Self { tls: Some((certificate.into(), key.into())), ..self }

@@ -40,7 +40,7 @@ impl Service {
     pub fn new(log: &AuditLog, settings: CollectorBuilder) -> Self {
         Self {
             log: log.clone(),
-            tokens: TokenCache::new(settings.tokens.clone()),
+            tokens: TokenCache::default(),
             rate: settings.rate.map(Rate::new),
             pools: Pools::new(settings.client_timeout),
             metrics: Metrics::default(),
@@ -82,6 +82,6 @@ impl Service {
     /// The tokens that are valid now.
     pub fn token_table(&self) -> Result<Arc<Table>, Refusal> {
         let summary = "no token is accepted while the file of tokens is unusable";
-        self.tokens.table().map_err(|cause| self.unavailable(summary, cause))
+        self.tokens.table(&self.settings.tokens).map_err(|cause| self.unavailable(summary, cause))
     }
 }

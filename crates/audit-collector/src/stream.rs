@@ -1,13 +1,9 @@
 //! Replies that are sent while they are being made.
 
-use std::io;
-use std::pin::Pin;
-use std::task::{Context, Poll, ready};
-
 use axum::body::Body;
 use bytes::Bytes;
+use futures_util::stream::{Stream, StreamExt, once, try_unfold};
 use hyper::Version;
-use hyper::body::Frame;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
@@ -36,16 +32,30 @@ pub async fn body(
     tokio::task::spawn_blocking(move || {
         let _running = running;
         if let Err(refusal) = write(&mut writer).and_then(|()| writer.send(Part::Last)) {
-            drop(writer.sender.send(Part::Failed(refusal)));
+            drop(writer.sender.send(Err(refusal)));
         }
     });
-    match rest.recv().await {
-        Some(Part::Last(whole)) => Ok(whole.into()),
-        Some(Part::Failed(refusal)) => Err(refusal),
-        Some(first) => Ok(Body::new(Parts { first: Some(first), rest, is_complete: false })),
-        None => Err(Refusal::unavailable("the reply could not be made")),
+    match rest.recv().await.ok_or_else(|| Refusal::unavailable("the reply could not be made"))?? {
+        Part::Last(whole) => Ok(whole.into()),
+        Part::More(first) => {
+            Ok(Body::from_stream(once(async { Ok(first) }).chain(remaining(rest))))
+        }
     }
 }
+
+/// It ends only after [`Part::Last`], so a writer's panic is a failure too.
+fn remaining(parts: Parts) -> impl Stream<Item = Result<Bytes, &'static str>> {
+    try_unfold(Some(parts), async |parts| {
+        let Some(mut parts) = parts else { return Ok(None) };
+        match parts.recv().await {
+            Some(Ok(Part::More(bytes))) => Ok(Some((bytes, Some(parts)))),
+            Some(Ok(Part::Last(bytes))) => Ok(Some((bytes, None))),
+            Some(Err(_)) | None => Err("the reply was cut short"),
+        }
+    })
+}
+
+type Parts = UnboundedReceiver<Result<Part, Refusal>>;
 
 pub struct Writer {
     /// Of all that has been written.
@@ -53,13 +63,12 @@ pub struct Writer {
     buffer: Vec<u8>,
     part_bytes: usize,
     memory: Pool,
-    sender: UnboundedSender<Part>,
+    sender: UnboundedSender<Result<Part, Refusal>>,
 }
 
 enum Part {
     More(Bytes),
     Last(Bytes),
-    Failed(Refusal),
 }
 
 impl Writer {
@@ -77,38 +86,8 @@ impl Writer {
         let mut bytes = std::mem::take(&mut self.buffer);
         bytes.shrink_to_fit();
         let permit = Handle::current().block_on(self.memory.take(bytes.len()))?;
-        let sent = self.sender.send(part(permit.attach(bytes)));
+        let sent = self.sender.send(Ok(part(permit.attach(bytes))));
         sent.map_err(|_| Refusal::unavailable("the client has gone"))
-    }
-}
-
-/// It ends well only after [`Part::Last`], so a writer's panic is a failure too.
-struct Parts {
-    first: Option<Part>,
-    rest: UnboundedReceiver<Part>,
-    is_complete: bool,
-}
-
-impl hyper::body::Body for Parts {
-    type Data = Bytes;
-    type Error = io::Error;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        if self.is_complete {
-            return Poll::Ready(None);
-        }
-        let part = match self.first.take() {
-            None => ready!(self.rest.poll_recv(context)),
-            first => first,
-        };
-        self.is_complete = matches!(part, Some(Part::Last(_)));
-        Poll::Ready(Some(match part {
-            Some(Part::More(bytes) | Part::Last(bytes)) => Ok(Frame::data(bytes)),
-            Some(Part::Failed(_)) | None => Err(io::Error::other("the reply was cut short")),
-        }))
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use audit_store::Observer;
 
-use super::stats::Counts;
+use super::stats::Stats;
 use crate::{
     AuditEntry, AuditSink, Error, ErrorKind, Notice, NoticeKind, Printable, Result, SinkError,
     SinkIntegrity, lock,
@@ -21,7 +21,7 @@ pub(super) struct Listeners {
     pub on_progress: Option<ProgressHandler>,
     #[cfg(feature = "metrics")]
     pub metrics: Option<governance_events::AuditMetrics>,
-    pub counts: Counts,
+    pub stats: Mutex<Stats>,
     /// Locked around each call, as sinks are promised one at a time.
     sinks: Mutex<Vec<Attached>>,
     unreported: Mutex<Option<Error>>,
@@ -68,7 +68,7 @@ impl Listeners {
     ) {
         let open = sinks.iter().filter(|attached| attached.sink.is_some());
         for error in open.filter_map(|sink| sink.call(task, &method).err()) {
-            self.counts.sink_failures.add(1);
+            lock(&self.stats).sink_failures += 1;
             self.tell(NoticeKind::SinkFailed, &error);
             lock(&self.unreported).get_or_insert(error);
         }
@@ -105,7 +105,7 @@ impl Observer for Listeners {
     }
 
     fn committed(&self, entries: &[AuditEntry]) {
-        self.counts.recorded.add(entries.len() as u64);
+        lock(&self.stats).recorded += entries.len() as u64;
         if let (Some(first), Some(last)) = (entries.first(), entries.last()) {
             let (first, last) = (first.sequence(), last.sequence());
             let (one, many) =

@@ -12,8 +12,8 @@ mod remote;
 mod stats;
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, MutexGuard};
 
 use audit_core::Draft;
 use audit_store::{Outcomes, Reader, Writer};
@@ -88,7 +88,7 @@ impl AuditLog {
     /// in [`stats`](Self::stats), and is returned by the next flush.
     pub fn log_unsynced(&self, event: AuditEvent) -> Result<()> {
         let writer = self.writer()?;
-        let draft = self.draft(event).inspect_err(|_| self.0.listeners.counts.refused.add(1))?;
+        let draft = self.draft(event).inspect_err(|_| self.counts().refused += 1)?;
         writer.wait_for_room();
         writer.submit_unsynced(vec![draft]);
         Ok(())
@@ -126,7 +126,7 @@ impl AuditLog {
 
     /// What this handle and its clones have done since the log was opened.
     pub fn stats(&self) -> Stats {
-        self.0.listeners.counts.read(self.0.writer.as_ref().map_or(0, Writer::lost))
+        Stats { lost: self.0.writer.as_ref().map_or(0, Writer::lost), ..*self.counts() }
     }
 
     /// Where the log is, as a user would name it.
@@ -151,9 +151,10 @@ impl AuditLog {
 
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
         let draft = self.0.intake.draft(event, Source::Local)?;
-        let adjustments = draft.event().adjustments();
-        self.0.listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
-        adjustments.iter().for_each(|change| self.0.listeners.tell(NoticeKind::Adjusted, change));
+        if let adjustments @ [_, ..] = draft.event().adjustments() {
+            self.counts().adjusted += 1;
+            adjustments.iter().for_each(|it| self.0.listeners.tell(NoticeKind::Adjusted, it));
+        }
         Ok(draft)
     }
 
@@ -170,15 +171,14 @@ impl AuditLog {
     }
 
     pub(crate) fn count(&self, outcomes: Outcomes) -> Outcomes {
-        let counts = &self.0.listeners.counts;
-        for outcome in &outcomes {
-            match outcome {
-                Ok(receipt) if receipt.is_new() => {}
-                Ok(_) => counts.repeated.add(1),
-                Err(_) => counts.refused.add(1),
-            }
-        }
+        let mut counts = self.counts();
+        counts.repeated += outcomes.iter().flatten().filter(|it| !it.is_new()).count() as u64;
+        counts.refused += outcomes.iter().filter(|outcome| outcome.is_err()).count() as u64;
         outcomes
+    }
+
+    fn counts(&self) -> MutexGuard<'_, Stats> {
+        crate::lock(&self.0.listeners.stats)
     }
 }
 

@@ -188,7 +188,9 @@ impl Recording {
     /// A stream tends to need the same change on every line, so each kind is told once.
     fn note_adjustments(&mut self, line: u64, draft: &Draft) {
         let (listeners, adjustments) = (&self.log.0.listeners, draft.event().adjustments());
-        listeners.counts.adjusted.add(u64::from(!adjustments.is_empty()));
+        if !adjustments.is_empty() {
+            self.log.counts().adjusted += 1;
+        }
         for change in adjustments {
             let kind = match change {
                 Adjustment::ManyKeptUnderData { .. } => &Adjustment::KeptUnderData(Vec::new()),

@@ -13,7 +13,7 @@ use agent_audit::{AuditLog, Error, ErrorKind, Printable, Result};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
-use tokio::time::{interval, sleep};
+use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use crate::service::Service;
@@ -35,7 +35,14 @@ pub struct Collector {
 impl Collector {
     /// The first step to a collector that lets in the holders of `tokens`.
     pub fn builder(tokens: Tokens) -> CollectorBuilder {
-        CollectorBuilder::new(tokens)
+        CollectorBuilder {
+            tokens,
+            tls: None,
+            rate: None,
+            max_connections: 512,
+            client_timeout: Duration::from_secs(30),
+            on_notice: Box::new(|_| {}),
+        }
     }
 
     /// Where it listens, with the port that it was given.
@@ -89,18 +96,15 @@ async fn accept(
     stop: &AtomicBool,
 ) -> io::Result<()> {
     listener.set_nonblocking(true)?;
-    let (listener, mut ticks) = (TcpListener::from_std(listener)?, interval(STOP_CHECK));
+    let listener = TcpListener::from_std(listener)?;
     let (stopper, stopping) = watch::channel(false);
     let router = routes::Router::new(routes::table(), service.clone());
     let (mut admitted, mut rejected) = (JoinSet::new(), JoinSet::new());
     while !stop.load(Relaxed) && service.fatal.get().is_none() {
-        let accepted = tokio::select! {
-            accepted = listener.accept() => Some(accepted),
-            _ = ticks.tick() => None,
-        };
+        let accepted = timeout(STOP_CHECK, listener.accept()).await;
         while admitted.try_join_next().or_else(|| rejected.try_join_next()).is_some() {}
         match accepted {
-            Some(Ok((stream, _))) => {
+            Ok(Ok((stream, _))) => {
                 let is_admitted = admitted.len() < service.settings.max_connections;
                 let (router, stopping) = (router.clone(), stopping.clone());
                 let connection =
@@ -115,11 +119,11 @@ async fn accept(
                 }
             }
             // Such as no file descriptor being free, which passes when a connection ends.
-            Some(Err(error)) => {
+            Ok(Err(error)) => {
                 service.notify("a connection could not be accepted", error);
                 sleep(STOP_CHECK).await;
             }
-            None => service.metrics.connections.store(admitted.len(), Relaxed),
+            Err(_) => service.metrics.connections.store(admitted.len(), Relaxed),
         }
     }
     drop(listener);

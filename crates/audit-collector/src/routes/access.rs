@@ -1,6 +1,5 @@
 //! Who may use a route.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -8,12 +7,13 @@ use axum::Extension;
 use axum::extract::Request;
 use axum::handler::Handler;
 use axum::response::{IntoResponse, Response};
+use futures_util::future::BoxFuture;
 use hyper::header::AUTHORIZATION;
 use hyper::{HeaderMap, StatusCode};
 
 use crate::rate::Usage;
 use crate::reply::{Answer, Refusal};
-use crate::service::Service;
+use crate::service::{Context, Service};
 use crate::{Role, Token};
 
 /// Every route states one. There is no default.
@@ -30,17 +30,21 @@ pub enum Access {
 /// The token that was let in, for a handler to extract.
 pub type Caller = Extension<Arc<Token>>;
 
-/// A handler that runs only for those with access. Its requests are counted under `label`.
-#[derive(Clone)]
-pub struct Guarded<H> {
-    access: Access,
-    label: &'static str,
-    handler: H,
-}
-
 impl Access {
-    pub fn guard<H>(self, label: &'static str, handler: H) -> Guarded<H> {
-        Guarded { access: self, label, handler }
+    /// A handler that runs `handler` for those with access, and counts requests under `label`.
+    pub fn guard<T>(
+        self,
+        label: &'static str,
+        handler: impl Handler<T, Arc<Service>>,
+    ) -> impl FnOnce(Context, Request) -> BoxFuture<'static, Response> + Clone + Send + Sync {
+        move |service, request| {
+            Box::pin(async move {
+                let (start, run) = (Instant::now(), |it| handler.call(it, service.0.clone()));
+                let reply = self.enforce(&service, request, run).await.into_response();
+                service.metrics.count_request(label, reply.status(), start.elapsed());
+                reply
+            })
+        }
     }
 
     async fn enforce<F: Future<Output = Response>>(
@@ -66,20 +70,6 @@ impl Access {
         };
         usage.inspect(|usage| usage.add_headers(reply.headers_mut()));
         Ok(reply)
-    }
-}
-
-impl<T, H: Handler<T, Arc<Service>>> Handler<T, Arc<Service>> for Guarded<H> {
-    type Future = Pin<Box<dyn Future<Output = Response> + Send>>;
-
-    fn call(self, request: Request, service: Arc<Service>) -> Self::Future {
-        Box::pin(async move {
-            let (start, run) =
-                (Instant::now(), |request| self.handler.call(request, service.clone()));
-            let reply = self.access.enforce(&service, request, run).await.into_response();
-            service.metrics.count_request(self.label, reply.status(), start.elapsed());
-            reply
-        })
     }
 }
 

@@ -60,7 +60,8 @@ pub async fn batch(service: Context, token: Caller, upload: Extension<Upload>) -
         let text = body.text()?;
         let items = compute(text.len(), || batch::items(&text))?;
         let events = service.pools.batched_events.take(items.len()).await?;
-        (compute(text.len(), || push_all(&mut batch, &items, &token))?, events)
+        let checked = items.iter().map(|item| push(&mut batch, item, &token)).enumerate();
+        (compute(text.len(), || checked.map(unless_malformed).collect::<Result<_, _>>())?, events)
     };
     let memory = body.into_permit();
     let results = commit(&service, batch, checked).await?;
@@ -76,18 +77,11 @@ fn push(batch: &mut RemoteBatch<'_>, text: &str, token: &Token) -> Checked {
 }
 
 /// A syntax error refuses them all, as it leaves in doubt where each item ends.
-fn push_all(
-    batch: &mut RemoteBatch<'_>,
-    items: &[&str],
-    token: &Token,
-) -> Result<Vec<Checked>, Refusal> {
-    let checked = items.iter().enumerate().map(|(position, item)| match push(batch, item, token) {
-        Err(refusal) if refusal.is_malformed() => {
-            Err(refusal.about(format!("entries[{position}]")))
-        }
+fn unless_malformed((at, checked): (usize, Checked)) -> Result<Checked, Refusal> {
+    match checked {
+        Err(refusal) if refusal.is_malformed() => Err(refusal.about(format!("entries[{at}]"))),
         checked => Ok(checked),
-    });
-    checked.collect()
+    }
 }
 
 /// Gives an item for each event in order, whether or not it got into the batch.

@@ -14,15 +14,13 @@ use crate::unix::{self, FileVersion};
 /// Two changes within one tick of the file system's clock can leave the same version.
 const MAX_AGE: Duration = Duration::from_secs(1);
 
-pub struct TokenCache {
-    file: Tokens,
-    last_read: Mutex<Option<Cached>>,
-}
+#[derive(Default)]
+pub struct TokenCache(Mutex<Option<Cached>>);
 
 struct Cached {
-    version: Option<FileVersion>,
+    version: FileVersion,
     at: Instant,
-    content: Result<Hash>,
+    content: Hash,
     table: Result<Arc<Table>>,
 }
 
@@ -30,24 +28,22 @@ struct Cached {
 pub struct Table(HashMap<[u8; 8], Vec<Arc<Token>>>);
 
 impl TokenCache {
-    pub fn new(file: Tokens) -> Self {
-        Self { file, last_read: Mutex::new(None) }
-    }
-
     /// An error while the file is unusable: an older table might hold a token since revoked.
-    pub fn table(&self) -> Result<Arc<Table>> {
-        let version = fs::metadata(self.file.path()).ok().map(unix::file_version);
-        let mut last = lock(&self.last_read);
+    pub fn table(&self, file: &Tokens) -> Result<Arc<Table>> {
+        let version = fs::metadata(file.path()).map_err(|error| file.unreadable(error))?;
+        let (version, mut last) = (unix::file_version(version), lock(&self.0));
         let is_fresh = |last: &&Cached| last.version == version && last.at.elapsed() < MAX_AGE;
-        // A file that could not be examined is not known to be unchanged.
-        if let Some(cached) = last.as_ref().filter(is_fresh).filter(|_| version.is_some()) {
+        if let Some(cached) = last.as_ref().filter(is_fresh) {
             return cached.table.clone();
         }
-        let bytes = self.file.bytes();
-        let content = bytes.as_deref().map(Hash::of).map_err(Clone::clone);
-        let table = match (last.take(), &content) {
-            (Some(Cached { content: Ok(old), table, .. }), Ok(new)) if old == *new => table,
-            _ => bytes.and_then(|bytes| self.file.parse(&bytes)).map(Table::new),
+        let bytes = file.read().map_err(|error| file.unreadable(error))?;
+        let content = Hash::of(&bytes);
+        let table = match last.take() {
+            Some(cached) if cached.content == content => cached.table,
+            // `cp` and `scp` empty a file before they fill it, and a client that hears 401 gives
+            // up. A file whose last token was revoked has a blank line.
+            _ if bytes.is_empty() => Err(file.unusable("the file is empty")),
+            _ => file.parse(&bytes).map(Table::new),
         };
         last.insert(Cached { version, at: Instant::now(), content, table }).table.clone()
     }
@@ -70,20 +66,4 @@ impl Table {
 
 fn key(hash: Hash) -> [u8; 8] {
     std::array::from_fn(|at| hash.as_bytes()[at])
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_missing_file_is_not_taken_for_an_unchanged_one() {
-        let folder = tempfile::tempdir().unwrap();
-        let cache = TokenCache::new(Tokens::new(folder.path().join("tokens")));
-        // As if the file had been there for the last read, but not for the check before it.
-        let (content, table) = (Ok(Hash::of(b"")), Ok(Table::new(Vec::new())));
-        *lock(&cache.last_read) =
-            Some(Cached { version: None, at: Instant::now(), content, table });
-        assert!(cache.table().is_err());
-    }
 }

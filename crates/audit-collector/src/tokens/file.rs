@@ -64,28 +64,16 @@ impl Tokens {
 
     /// Every token, oldest first. A missing file is an error.
     pub fn list(&self) -> Result<Vec<Token>> {
-        self.parse(&self.existing()?)
+        self.parse(&self.read().map_err(|error| self.unreadable(error))?)
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
-    /// `cp` and `scp` empty a file before they fill it, and a client that hears 401 gives up.
-    /// A file whose last token was revoked has a blank line.
-    pub(super) fn bytes(&self) -> Result<Vec<u8>> {
-        let bytes = self.existing()?;
-        if bytes.is_empty() { Err(self.unusable("the file is empty")) } else { Ok(bytes) }
-    }
-
-    fn existing(&self) -> Result<Vec<u8>> {
-        self.read()?.ok_or_else(|| {
-            self.unusable("there is no such file; `agent-audit token FILE --role write` makes one")
-        })
-    }
-
     /// A message never quotes the file, which may by mistake be one that holds a secret.
     pub(super) fn parse(&self, bytes: &[u8]) -> Result<Vec<Token>> {
+        self.check_size(bytes.len())?;
         let text = decode_text(bytes).map_err(|_| self.unusable("it is not a file of tokens"))?;
         let (mut tokens, mut names, mut hashes) = (Vec::new(), HashSet::new(), HashSet::new());
         for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()) {
@@ -101,20 +89,26 @@ impl Tokens {
         Ok(tokens)
     }
 
-    fn read(&self) -> Result<Option<Vec<u8>>> {
-        let mut bytes = Vec::new();
-        let file = fs::File::open(&self.path);
-        match file.and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)) {
-            Ok(length) => self.check_size(length).map(|()| Some(bytes)),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            Err(error) if error.kind() == io::ErrorKind::IsADirectory => Err(self.unusable(error)),
-            Err(error) => Err(Error::io("read", &self.path, error)),
+    pub(super) fn read(&self) -> io::Result<Vec<u8>> {
+        let (file, mut bytes) = (fs::File::open(&self.path)?, Vec::new());
+        file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    }
+
+    pub(super) fn unreadable(&self, error: io::Error) -> Error {
+        let missing = "there is no such file; `agent-audit token FILE --role write` makes one";
+        match error.kind() {
+            io::ErrorKind::NotFound => self.unusable(missing),
+            io::ErrorKind::IsADirectory => self.unusable(error),
+            _ => Error::io("read", &self.path, error),
         }
     }
 
     /// `edit` says whether it changed anything.
     fn change(&self, edit: impl FnOnce(&mut Vec<Token>) -> Result<bool>) -> Result<bool> {
-        let current = || self.parse(&self.read()?.unwrap_or_default());
+        let current = || match self.read() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
+            read => self.parse(&read.map_err(|error| self.unreadable(error))?),
+        };
         // Once before the lock too, so that no lock file appears beside a file that is not ours.
         current()?;
         let file = self.lock()?;
@@ -145,7 +139,7 @@ impl Tokens {
         if length > MAX_FILE_BYTES { Err(refusal()) } else { Ok(()) }
     }
 
-    fn unusable(&self, reason: impl fmt::Display) -> Error {
+    pub(super) fn unusable(&self, reason: impl fmt::Display) -> Error {
         crate::unusable(&self.path, reason)
     }
 }
