@@ -89,20 +89,20 @@ impl<'a> Batches<'a> {
     }
 
     fn settle(&mut self, outcomes: Outcomes, items: Vec<Item>) -> Result<()> {
-        let mut clashes = Vec::new();
+        let mut conflicts = Vec::new();
         for (outcome, item) in outcomes.into_iter().zip(items) {
             match outcome {
                 Ok(receipt) if receipt.is_new() => self.count_new(&item),
                 Ok(_) => self.imported.repeated += 1,
-                Err(error) if error.kind() == ErrorKind::Conflict => clashes.push((item, error)),
+                Err(error) if error.kind() == ErrorKind::Conflict => conflicts.push((item, error)),
                 Err(error) => self.refuse(item.line, error),
             }
         }
-        if clashes.is_empty() {
+        if conflicts.is_empty() {
             return Ok(());
         }
         let mut snapshot = self.log.snapshot()?;
-        for (Item { line, draft, .. }, error) in clashes {
+        for (Item { line, draft, .. }, error) in conflicts {
             let query =
                 draft.event().get_entry_id().into_iter().fold(Query::new(), Query::entry_id);
             let held = snapshot.entries(&query).next().transpose()?;

@@ -108,22 +108,19 @@ impl Forward {
         label: &str,
         runs: &mut Vec<Forwarded>,
     ) -> Result<()> {
-        if self.resend_refused {
-            let outcome = forwarder.resend_refused();
+        let mut run = |call: fn(&mut Forwarder) -> _, forwarder: &mut Forwarder| -> Result<()> {
+            let outcome: agent_audit::Result<Forwarded> = call(forwarder);
             runs.push(forwarder.last_run());
-            outcome?;
-        }
-        let outcome = if self.follow {
-            terminal::remark(format_args!(
-                "following from entry {} to {label}",
-                forwarder.position()
-            ));
-            forwarder.follow()
-        } else {
-            forwarder.catch_up()
+            Ok(outcome.map(drop)?)
         };
-        runs.push(forwarder.last_run());
-        Ok(outcome.map(drop)?)
+        if self.resend_refused {
+            run(Forwarder::resend_refused, forwarder)?;
+        }
+        if self.follow {
+            let position = forwarder.position();
+            terminal::remark(format_args!("following from entry {position} to {label}"));
+        }
+        run(if self.follow { Forwarder::follow } else { Forwarder::catch_up }, forwarder)
     }
 }
 

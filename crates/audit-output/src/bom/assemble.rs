@@ -49,9 +49,7 @@ impl<'a> Assembly<'a> {
             .or(decider.map(|(_, entry)| *entry))
             .or_else(|| entries.iter().rfind(|entry| approver(entry).is_some()))
             .or_else(|| entries.iter().find(|entry| went_wrong(entry)))
-            .or_else(|| {
-                entries.iter().find(|entry| entry.event_type() == EventType::ToolInvocation)
-            })
+            .or_else(|| entries.iter().find(|entry| is_call(entry)))
             .or(entries.first());
         Self { entries, subject, rulings, deciding, fields: Vec::new() }
     }
@@ -73,7 +71,7 @@ impl<'a> Assembly<'a> {
             Ruling::of_entry(entry).and(in_data(entry, "reason"))
         });
         self.add_of_action("action_outcome", Outcome, |entry| {
-            field(entry, Field::Outcome).filter(|_| entry.event_type() == EventType::ToolInvocation)
+            field(entry, Field::Outcome).filter(|_| is_call(entry))
         });
         self.add_of_trace("policy_version", Policy, |entry| field(entry, Field::PolicyVersion));
         self.add_of_trace("session_context", Context, |entry| field(entry, Field::SessionId));
@@ -158,14 +156,11 @@ impl<'a> Assembly<'a> {
 
     /// What the fields alone would leave a reader to assume.
     pub fn caveats(&self) -> Vec<String> {
-        let ruled =
-            self.entries.iter().filter(|e| Ruling::of_entry(e).is_some() || approver(e).is_some());
-        let ruled: HashSet<_> = ruled.map(AuditEntry::action).collect();
-        let calls =
-            self.entries.iter().filter(|entry| entry.event_type() == EventType::ToolInvocation);
-        let unruled: BTreeSet<_> =
-            calls.map(AuditEntry::action).filter(|a| !ruled.contains(a)).collect();
-        let unruled = Vec::from_iter(unruled).join(", ");
+        let actions = |is_wanted: fn(&AuditEntry) -> bool| {
+            BTreeSet::from_iter(self.entries.iter().filter(|e| is_wanted(e)).map(|e| e.action()))
+        };
+        let ruled = actions(|entry| Ruling::of_entry(entry).is_some() || approver(entry).is_some());
+        let unruled = Vec::from_iter(&actions(is_call) - &ruled).join(", ");
         let unruled = (!unruled.is_empty())
             .then(|| format!("no ruling or approval is recorded for: {unruled}"));
         let own_time = self.deciding.and_then(stated_time).map(|time| {
@@ -251,6 +246,10 @@ impl<'a> Assembly<'a> {
         self.fields.push(BOMField { name, category, value, source, confidence, inferred, entries });
         &mut self.fields[position]
     }
+}
+
+fn is_call(entry: &AuditEntry) -> bool {
+    entry.event_type() == EventType::ToolInvocation
 }
 
 /// A request is recorded before it has an outcome, which is no sign of trouble.

@@ -27,10 +27,6 @@ impl LogSource {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn visit(&self, query: &Query, mut visit: impl FnMut(AuditEntry)) -> Result<(), SourceError> {
-        Ok(self.snapshot().entries(query).try_for_each(|entry| entry.map(&mut visit))?)
-    }
-
     fn all(&self, query: &Query) -> Result<Vec<AuditEntry>, SourceError> {
         Ok(self.snapshot().entries(query).collect::<Result<_>>()?)
     }
@@ -44,10 +40,10 @@ impl LogSource {
         end: Moment,
     ) -> Result<Vec<Option<TrustScore>>, SourceError> {
         let mut found = Vec::new();
-        self.visit(&updates(agent_id, end).start_time(start), |entry| {
-            let score = TrustScore::of_update(&entry);
-            found.extend((Moment::of(&entry) <= end).then(|| (Moment::of(&entry), score)));
-        })?;
+        for entry in self.snapshot().entries(&updates(agent_id, end).start_time(start)) {
+            let (moment, score) = entry.map(|it| (Moment::of(&it), TrustScore::of_update(&it)))?;
+            found.extend((moment <= end).then_some((moment, score)));
+        }
         found.sort_by_key(|(moment, _)| *moment);
         Ok(found.into_iter().map(|(_, score)| score).collect())
     }
@@ -74,7 +70,8 @@ impl AuditSource for LogSource {
         end: Timestamp,
         visit: &mut dyn FnMut(AuditEntry),
     ) -> Result<(), SourceError> {
-        self.visit(&Query::new().agent_did(agent_id).start_time(start).end_time(end), visit)
+        let query = Query::new().agent_did(agent_id).start_time(start).end_time(end);
+        Ok(self.snapshot().entries(&query).try_for_each(|entry| entry.map(&mut *visit))?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The ways to ask for a BOM.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -115,7 +115,7 @@ impl DecisionBOMReconstructor {
                 [TrustScoreUpdated, AgentRegistered, AgentVerified].contains(&entry.event_type());
             (is_upkeep, entry.timestamp().unix_micros().abs_diff(time.unix_micros()))
         };
-        let (mut nearest, mut seen) = (None::<AuditEntry>, 0);
+        let (mut nearest, mut seen) = (None::<AuditEntry>, 0_usize);
         self.visit(agent_id, time, time, |entry| {
             seen += 1;
             if nearest.as_ref().is_none_or(|best| rank(&entry) <= rank(best)) {
@@ -127,13 +127,10 @@ impl DecisionBOMReconstructor {
         let (start, end) = self.widen(time, time);
         let was_seen =
             |e: &&AuditEntry| e.agent_did() == agent_id && (start..=end).contains(&e.timestamp());
-        if let others @ 1.. =
-            usize::saturating_sub(seen, bom.entries.iter().filter(was_seen).count())
-        {
-            let notice = format!(
+        if let others @ 1.. = seen.saturating_sub(bom.entries.iter().filter(was_seen).count()) {
+            bom.notices.push(format!(
                 "this is the nearest decision; other entries of the agent near that time: {others}"
-            );
-            bom.notices.push(notice);
+            ));
         }
         Ok(Some(bom))
     }
@@ -160,9 +157,7 @@ impl DecisionBOMReconstructor {
             boms.extend(self.reconstruct(&trace_id)?);
         }
         for entries in by_action.values() {
-            for (position, entry) in
-                entries.iter().enumerate().filter(|(_, entry)| is_wanted(entry))
-            {
+            for (position, entry) in entries.iter().enumerate().filter(|it| is_wanted(it.1)) {
                 let (mut search, (from, to)) =
                     (Search::new(entry), self.widen(entry.timestamp(), entry.timestamp()));
                 let near = entries.iter().skip(position.saturating_sub(2)).take(4);
@@ -213,9 +208,7 @@ impl DecisionBOMReconstructor {
         failures.0.extend(assembly.caveats());
         failures.0.extend(import_caveat(&entries));
         let fields = assembly.fields;
-        let mut sources_queried: Vec<_> = fields.iter().map(|field| field.source).collect();
-        sources_queried.sort();
-        sources_queried.dedup();
+        let sources: BTreeSet<_> = fields.iter().map(|field| field.source).collect();
         let outcome = fields.iter().find(|field| field.name == "decision_outcome");
         let untraced = subject.map(|entry| format!("{}@{}", entry.agent_did(), entry.timestamp()));
         DecisionBOM {
@@ -226,7 +219,7 @@ impl DecisionBOMReconstructor {
             outcome: outcome.and_then(|field| field.value().as_str()).map(String::from),
             fields,
             reconstructed_at: Timestamp::now(),
-            sources_queried,
+            sources_queried: Vec::from_iter(sources),
             entries,
             notices: failures.0,
         }

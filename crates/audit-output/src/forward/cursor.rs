@@ -1,6 +1,6 @@
 //! How far a destination has got, and the signed checkpoint that vouched for it.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use audit_core::{Hash, decode_text};
@@ -15,6 +15,7 @@ use crate::Log;
 
 const FORMAT: u64 = 1;
 
+#[derive(Debug)]
 pub(super) struct Cursor {
     pub refused: ListFile,
     file: StateFile,
@@ -23,7 +24,7 @@ pub(super) struct Cursor {
     is_sound: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 struct State {
     cursor_format: u64,
     /// For people. Only `destination_hash` is compared.
@@ -143,25 +144,19 @@ impl Cursor {
 
     fn explain(&self, log: &dyn Log, error: Error) -> Error {
         use audit_store::ProblemKind::{Rewritten, Rollback};
-        let stands = match error.problem().map(|problem| (problem.kind(), problem)) {
-            Some((Rollback, problem)) => ("lies past the end of", problem),
-            Some((Rewritten, problem)) => ("has seen another history of", problem),
+        let (stands, problem) = match error.problem() {
+            Some(problem) if problem.kind() == Rollback => ("lies past the end of", problem),
+            Some(problem) if problem.kind() == Rewritten => {
+                ("has seen another history of", problem)
+            }
             _ => return error,
         };
+        let (cursor, log) = (self.name.display(), log.reader().location());
         let remedy = format_args!(
-            "The cursor {} {} {}, and holds that checkpoint: keep a copy as evidence. Restore the \
-             log, or remove the cursor to send the log as it now is",
-            self.name.display(),
-            stands.0,
-            log.reader().location()
+            "The cursor {cursor} {stands} {log}, and holds that checkpoint: keep a copy as \
+             evidence. Restore the log, or remove the cursor to send the log as it now is"
         );
-        Error::damaged(stands.1.clone(), remedy)
-    }
-}
-
-impl fmt::Debug for Cursor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} at entry {}", self.name, self.next())
+        Error::damaged(problem.clone(), remedy)
     }
 }
 

@@ -113,10 +113,10 @@ impl Forwarder {
 
     fn send(&mut self, mut snapshot: Snapshot) -> Result<()> {
         self.cursor.check(&*self.sender.log, &mut snapshot)?;
-        let (checkpoint, most) = (snapshot.checkpoint().clone(), self.batch_size);
+        let (checkpoint, max) = (snapshot.checkpoint().clone(), self.batch_size);
         let mut entries = snapshot.entries(&Query::new().first_sequence(self.cursor.next()));
-        let batches = iter::repeat_with(|| next_batch(&mut entries, most));
-        if checkpoint.size().saturating_sub(self.cursor.next()) <= most as u64 {
+        let batches = iter::repeat_with(|| next_batch(&mut entries, max));
+        if checkpoint.size().saturating_sub(self.cursor.next()) <= max as u64 {
             return self.send_batches(batches, &checkpoint);
         }
         // The next batch of a backlog is read and checked while this one is on its way.
@@ -166,10 +166,10 @@ impl Forwarder {
 /// The entries that could be read go out, whatever stopped the reading.
 fn next_batch(
     entries: &mut impl Iterator<Item = Result<AuditEntry>>,
-    most: usize,
+    max: usize,
 ) -> (Vec<AuditEntry>, Result<()>) {
     let (mut batch, mut bytes) = (Vec::new(), 0);
-    while batch.len() < most && bytes < BATCH_BYTES {
+    while batch.len() < max && bytes < BATCH_BYTES {
         match entries.next() {
             Some(Ok(entry)) => {
                 bytes += entry.body().text().len();

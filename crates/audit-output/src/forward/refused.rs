@@ -1,7 +1,7 @@
 //! The list of entries that a destination refused for good.
 
 use std::fmt;
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::ops::RangeInclusive;
 
@@ -103,13 +103,8 @@ pub(super) fn end_last_line(list: &ListFile) -> Result<()> {
     if parse(&line).is_none() && !is_foreign {
         return Ok(());
     }
-    let ended = OpenOptions::new()
-        .append(true)
-        .open(list.path())
-        .and_then(|mut file| file.write_all(b"\n"));
-    ended.map_err(|error| {
-        Error::caused_by(ErrorKind::Io, format!("cannot write to {}", list.path().display()), error)
-    })
+    let ended = File::options().append(true).open(list.path()).and_then(|mut to| writeln!(to));
+    ended.map_err(|error| Error::io("write to", list.path(), error))
 }
 
 pub(super) fn append(list: &ListFile, refused: &[Refused]) -> Result<()> {

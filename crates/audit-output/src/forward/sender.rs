@@ -47,7 +47,6 @@ pub(super) struct Sender {
 }
 
 /// What one attempt settled.
-#[derive(Default)]
 pub(super) struct Step {
     pub entries: usize,
     pub refused: Vec<Refused>,
@@ -145,8 +144,7 @@ impl Sender {
 
     fn account(&mut self, settled: &[Record<'_>], delivery: &Delivery) -> Step {
         let entries = settled.iter().filter_map(sequence).count();
-        let mut step =
-            Step { entries, took_checkpoint: entries < settled.len(), ..Step::default() };
+        let mut step = Step { entries, took_checkpoint: entries < settled.len(), refused: vec![] };
         for refusal in delivery.refusals().iter().filter(|refusal| refusal.count() > 0) {
             let among = refusal.records();
             let among = &settled[among.start.min(settled.len())..among.end.min(settled.len())];

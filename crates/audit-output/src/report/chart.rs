@@ -6,16 +6,16 @@ use super::text::{Count, entries, second};
 use super::timeline::Timeline;
 
 /// Fewer steps than this would make slabs of the bars.
-const FEWEST_SLOTS: usize = 24;
+const MIN_SLOTS: usize = 24;
 const HEIGHT: f64 = 100.0;
 /// One denial among thousands of calls must still show.
-const LEAST_HEIGHT: f64 = 1.5;
+const MIN_HEIGHT: f64 = 1.5;
 
 pub(super) fn write(f: &mut Formatter<'_>, timeline: &Timeline) -> Result {
     let Some((first, last)) = timeline.span else { return Ok(()) };
     let (steps, width) = (timeline.steps(), timeline.width());
     let peak = steps.iter().map(|(_, counts)| counts.entries).max().unwrap_or(1);
-    let slots = steps.len().max(FEWEST_SLOTS);
+    let slots = steps.len().max(MIN_SLOTS);
     let (first, last, margin) = (second(first), second(last), (slots - steps.len()) as f64 / 2.0);
     writeln!(
         f,
@@ -30,7 +30,7 @@ pub(super) fn write(f: &mut Formatter<'_>, timeline: &Timeline) -> Result {
         write!(f, "<g><title>From {}: {all}, {denied} denied</title>", second(*start))?;
         for (class, count) in [("all", counts.entries), ("denied", counts.denied)] {
             if count > 0 {
-                let height = (count as f64 / peak as f64 * HEIGHT).max(LEAST_HEIGHT);
+                let height = (count as f64 / peak as f64 * HEIGHT).max(MIN_HEIGHT);
                 let (x, y) = (margin + position as f64 + 0.12, HEIGHT - height);
                 write!(
                     f,

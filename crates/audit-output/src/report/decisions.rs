@@ -135,9 +135,9 @@ impl Fact {
     }
 }
 
-fn first_few(items: &[impl ToString], most: usize) -> Vec<String> {
-    let more = (items.len() > most).then(|| format!("and {} more", items.len() - most));
-    items.iter().take(most).map(ToString::to_string).chain(more).collect()
+fn first_few(items: &[impl ToString], max: usize) -> Vec<String> {
+    let more = (items.len() > max).then(|| format!("and {} more", items.len() - max));
+    items.iter().take(max).map(ToString::to_string).chain(more).collect()
 }
 
 fn approval(approval: JsonView<'_>) -> String {

@@ -172,15 +172,11 @@ impl Page<'_> {
                  <p class=quiet><bdi>{agent}</bdi> · <time>{time}</time></p></div>\
                  <button type=button hidden "
             )?;
-            match row.trace {
-                Some(trace) => writeln!(
-                    f,
-                    "data-trace={trace} aria-label='Decision of entry {sequence}'>Decision</button>"
-                ),
-                None => {
-                    writeln!(f, "data-row={position} aria-label='Entry {sequence}'>Entry</button>")
-                }
-            }?;
+            let (target, label, text) = match row.trace {
+                Some(trace) => (format!("trace={trace}"), "Decision of entry", "Decision"),
+                None => (format!("row={position}"), "Entry", "Entry"),
+            };
+            writeln!(f, "data-{target} aria-label='{label} {sequence}'>{text}</button>")?;
         }
         f.write_str("</ul>")
     }

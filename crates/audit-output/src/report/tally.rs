@@ -79,10 +79,10 @@ impl Tally {
     }
 
     /// The most frequent names, and the sum of all others.
-    pub fn busiest(&self, most: usize) -> (Vec<(&str, Counts)>, Counts) {
+    pub fn busiest(&self, max: usize) -> (Vec<(&str, Counts)>, Counts) {
         let mut names = Vec::from_iter(self.names.iter().map(|(name, sum)| (name.as_str(), *sum)));
         names.sort_unstable_by_key(|&(name, counts)| (Reverse(counts.entries), name));
-        names.truncate(most);
+        names.truncate(max);
         let others = names.iter().fold(self.all, |rest, (_, counts)| Counts {
             entries: rest.entries.saturating_sub(counts.entries),
             denied: rest.denied.saturating_sub(counts.denied),

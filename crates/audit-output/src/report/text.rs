@@ -18,10 +18,10 @@ pub(super) fn name(text: &str) -> Cow<'_, str> {
     format!("{start}… [cut from {size} bytes; SHA-256 {hash}]").into()
 }
 
-/// At most `most` bytes of `text`, with the cut marked and the characters that steer made visible.
-pub(super) fn excerpt(text: &str, most: usize) -> String {
-    let start = Printable::new(start_of(text, most));
-    match text.len() > most {
+/// At most `max` bytes of `text`, with the cut marked and the characters that steer made visible.
+pub(super) fn excerpt(text: &str, max: usize) -> String {
+    let start = Printable::new(start_of(text, max));
+    match text.len() > max {
         true => format!("{start}… [cut from {} bytes]", Count(text.len() as u64)),
         false => start.to_string(),
     }
@@ -32,8 +32,8 @@ pub(super) fn plain(value: JsonView<'_>) -> String {
     excerpt(&value.as_str().unwrap_or(value.text().into()), NAME_BYTES)
 }
 
-fn start_of(text: &str, most: usize) -> &str {
-    (0..=most.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default()
+fn start_of(text: &str, max: usize) -> &str {
+    (0..=max.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default()
 }
 
 /// Displays untrusted text in an element or a quoted attribute.
