@@ -1,11 +1,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::reader::Reader;
 use super::string::code_points;
-
-/// Python's own recursion limit, so it has written nothing deeper.
-pub(super) const MAX_DEPTH: usize = 1000;
 
 /// A JSON value in Python form. Once its buffers have grown, reading another allocates nothing.
 #[derive(Debug, Default)]
@@ -30,19 +26,6 @@ pub enum KeyOrder {
     Mixed(u64),
 }
 
-/// Why a text is not JSON that Python reads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SyntaxError {
-    #[error("it is not valid JSON at byte {}", .0 + 1)]
-    At(usize),
-    #[error("its JSON ends too early")]
-    Incomplete,
-    #[error("more text follows its JSON, from byte {}", .0 + 1)]
-    Surplus(usize),
-    #[error("it nests deeper than the limit of {MAX_DEPTH} levels")]
-    TooDeep,
-}
-
 /// Where `"name": value` lies in the text.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Member {
@@ -58,15 +41,6 @@ impl Member {
 }
 
 impl Document {
-    /// Replaces the content with what `json.dumps(json.loads(source))` gives, except that a
-    /// repeated name is kept, so that it cannot hide from a hash.
-    pub fn read(&mut self, source: &str, order: KeyOrder) -> Result<(), SyntaxError> {
-        self.text.clear();
-        self.members.clear();
-        self.ambiguous = 0;
-        Reader::new(source, order, self).read()
-    }
-
     pub fn text(&self) -> &str {
         &self.text
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::reader::walk;
 use super::{Document, KeyOrder, SyntaxError};
 
 /// Every choice is tried for this many doubtful places, and for more only the likely ones.
@@ -19,17 +20,17 @@ pub enum Printed {
     ByPydantic,
 }
 
-/// Shows `is_it` each form that `printed` may have been hashed in, until it says yes.
+/// Shows `is_match` each form that `printed` may have been hashed in, until it says yes.
 pub fn find_hashed_form(
     document: &mut Document,
     printed: &str,
     by: Printed,
-    mut is_it: impl FnMut(&str) -> bool,
+    mut is_match: impl FnMut(&str) -> bool,
 ) -> Result<bool, SyntaxError> {
     let mut tries = (BUDGET / printed.len().max(1024)).max(4);
     let mut attempt = |text: &str| {
         tries = tries.saturating_sub(1);
-        if tries == 0 { Some(false) } else { is_it(text).then_some(true) }
+        if tries == 0 { Some(false) } else { is_match(text).then_some(true) }
     };
     document.read(printed, KeyOrder::Text)?;
     if let Some(found) = attempt(document.text()) {
@@ -56,7 +57,7 @@ pub fn find_hashed_form(
         let with_null_key = document.text().replace("{\"None\": ", "{\"null\": ");
         let other = Some(&*with_null_key).filter(|text| *text != document.text());
         for text in [document.text()].into_iter().chain(other) {
-            if let Some(found) = fill_nulls(text, &mut attempt) {
+            if let Some(found) = fill_nulls(&split_at_nulls(text)?, &mut attempt) {
                 return Ok(found);
             }
         }
@@ -64,8 +65,7 @@ pub fn find_hashed_form(
     Ok(false)
 }
 
-fn fill_nulls(text: &str, attempt: &mut impl FnMut(&str) -> Option<bool>) -> Option<bool> {
-    let pieces = split_at_nulls(text);
+fn fill_nulls(pieces: &[&str], attempt: &mut impl FnMut(&str) -> Option<bool>) -> Option<bool> {
     let (count, mut filled) = (pieces.len() - 1, String::new());
     let mut fill = |word: &dyn Fn(usize) -> &'static str| {
         filled.clear();
@@ -101,21 +101,14 @@ fn fill_nulls(text: &str, attempt: &mut impl FnMut(&str) -> Option<bool>) -> Opt
     })
 }
 
-/// Outside strings, no other word of Python form starts with `nu`.
-fn split_at_nulls(text: &str) -> Vec<&str> {
-    let (mut pieces, mut start, mut in_string, mut escaped) = (Vec::new(), 0, false, false);
-    for (at, byte) in text.bytes().enumerate() {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => in_string = !in_string,
-            b'n' if !in_string && text[at..].starts_with("null") => {
-                pieces.push(&text[start..at]);
-                start = at + "null".len();
-            }
-            _ => {}
+fn split_at_nulls(text: &str) -> Result<Vec<&str>, SyntaxError> {
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    walk(text, |token| {
+        if &text[token.clone()] == "null" {
+            pieces.push(&text[start..token.start]);
+            start = token.end;
         }
-    }
+    })?;
     pieces.push(&text[start..]);
-    pieces
+    Ok(pieces)
 }

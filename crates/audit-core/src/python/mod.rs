@@ -17,8 +17,9 @@ mod string;
 use crate::Timestamp;
 
 pub use compact::write_compact;
-pub use document::{Document, KeyOrder, SyntaxError};
+pub use document::{Document, KeyOrder};
 pub use guess::{Printed, find_hashed_form};
+pub use reader::SyntaxError;
 pub use string::{read_string, write_string};
 
 /// Appends `time` in quotes, as `datetime.isoformat` spells it.

@@ -1,23 +1,57 @@
-use super::document::{Document, KeyOrder, MAX_DEPTH, Member, SyntaxError};
+//! The one walker of Python's JSON.
+
+use std::ops::Range;
+
+use super::document::{Document, KeyOrder, Member};
 use super::number::write_float;
 use super::string::{plain_length, read_escape, write_char, write_unit};
 
+/// Python's own recursion limit, so it has written nothing deeper.
+const MAX_DEPTH: usize = 1000;
+
+/// Why a text is not JSON that Python reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SyntaxError {
+    #[error("it is not valid JSON at byte {}", .0 + 1)]
+    At(usize),
+    #[error("its JSON ends too early")]
+    Incomplete,
+    #[error("more text follows its JSON, from byte {}", .0 + 1)]
+    Surplus(usize),
+    #[error("it nests deeper than the limit of {MAX_DEPTH} levels")]
+    TooDeep,
+}
+
+impl Document {
+    /// Replaces the content with what `json.dumps(json.loads(source))` gives, except that a
+    /// repeated name is kept, so that it cannot hide from a hash.
+    pub fn read(&mut self, source: &str, order: KeyOrder) -> Result<(), SyntaxError> {
+        self.text.clear();
+        self.members.clear();
+        self.ambiguous = 0;
+        Reader { source, at: 0, run: 0, order, out: self, visit: drop }.read()
+    }
+}
+
+/// Shows `visit` where each string, name and `null` of `source` lies, in order.
+pub(super) fn walk(source: &str, visit: impl FnMut(Range<usize>)) -> Result<(), SyntaxError> {
+    let out = &mut Document::default();
+    Reader { source, at: 0, run: 0, order: KeyOrder::AsRead, out, visit }.read()
+}
+
 /// Parses JSON into a [`Document`]. Text that is in Python form already is copied in long runs.
-pub(super) struct Reader<'a> {
+struct Reader<'a, V> {
     source: &'a str,
     at: usize,
     /// Where the run starts that has been read, needs no change, and is not yet copied.
     run: usize,
     order: KeyOrder,
     out: &'a mut Document,
+    visit: V,
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn new(source: &'a str, order: KeyOrder, out: &'a mut Document) -> Self {
-        Self { source, at: 0, run: 0, order, out }
-    }
-
-    pub(super) fn read(mut self) -> Result<(), SyntaxError> {
+impl<V: FnMut(Range<usize>)> Reader<'_, V> {
+    fn read(mut self) -> Result<(), SyntaxError> {
         self.value(0)?;
         self.replace_from(self.at);
         self.peek().map_or(Ok(()), |_| Err(SyntaxError::Surplus(self.at)))
@@ -29,7 +63,7 @@ impl<'a> Reader<'a> {
             Some(b'{' | b'[') if depth == MAX_DEPTH => Err(SyntaxError::TooDeep),
             Some(b'{') => self.object(depth),
             Some(b'[') => self.array(depth),
-            Some(b'n') => self.word("null"),
+            Some(b'n') => self.word("null").map(|()| (self.visit)(self.at - "null".len()..self.at)),
             Some(b't') => self.word("true"),
             Some(b'f') => self.word("false"),
             Some(b'N') => self.word("NaN"),
@@ -79,10 +113,12 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     fn string(&mut self) -> Result<(), SyntaxError> {
+        let opening = self.at;
         self.at += 1;
         loop {
             self.at += plain_length(self.rest());
             if self.take(b"\"") {
+                (self.visit)(opening..self.at);
                 return Ok(());
             }
             let start = self.at;

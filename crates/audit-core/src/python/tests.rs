@@ -72,6 +72,21 @@ fn every_character_survives_at_every_place_in_a_word() {
 }
 
 #[test]
+fn text_inside_a_string_is_neither_a_null_nor_a_separator() {
+    let text = r#"{"a\": null": ["\\", null, "null, \u00e9"]}"#;
+    let mut compact = String::new();
+    write_compact(&mut compact, text).unwrap();
+    assert_eq!(compact, r#"{"a\": null":["\\",null,"null, é"]}"#);
+    assert_eq!(write_compact(&mut compact, r#"["\ud800"]"#), None);
+
+    let mut forms = std::collections::BTreeSet::new();
+    let note = |form: &str| forms.insert(form.to_owned()) && form.is_empty();
+    find_hashed_form(&mut Document::default(), text, Printed::ByPydantic, note).unwrap();
+    let words = ["null", "NaN", "Infinity", "-Infinity"];
+    assert_eq!(forms, words.map(|word| text.replace(" null,", &format!(" {word},"))).into());
+}
+
+#[test]
 fn a_time_has_a_fraction_only_when_it_is_not_zero() {
     let mut out = String::new();
     write_time(&mut out, Timestamp::from_unix_micros(0));
