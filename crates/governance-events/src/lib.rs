@@ -41,6 +41,7 @@ mod sink;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 pub use audit_core::{CloudEvent, SinkError, Timestamp, json};
 pub use backend::{AuditBackend, InMemoryBackend, JsonlFileBackend, LoggingBackend};
@@ -65,4 +66,9 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Calls a user's code, and takes a panic for a failure.
 fn guarded<T>(call: impl FnOnce() -> Result<T, SinkError>) -> Result<T, SinkError> {
     catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|_| Err("it panicked".into()))
+}
+
+/// `Duration::MAX` is a fair way to say "for ever", and would overflow.
+fn after(now: Instant, span: Duration) -> Instant {
+    now + span.min(Duration::from_secs(100 * 365 * 86_400))
 }

@@ -1,11 +1,11 @@
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Gauge, Histogram, Meter};
 
-use crate::processor::{Shared, Totals};
-use crate::{BreakerState, Counts};
+use crate::processor::Totals;
+use crate::{BreakerState, Counts, SinkStatus};
 
 /// The `agt.audit.*` metrics, through OpenTelemetry. Give each processor a meter of its own.
 ///
@@ -46,7 +46,11 @@ impl AuditMetrics {
 
     /// A meter keeps its callbacks for good. They hold the totals, so that the last ones are still
     /// reported, and must not hold the queue.
-    pub(crate) fn observe(&self, totals: Arc<Totals>, processor: Weak<Shared>) {
+    pub(crate) fn observe(
+        &self,
+        totals: Arc<Totals>,
+        statuses: impl Fn() -> Vec<SinkStatus> + Send + Sync + 'static,
+    ) {
         let counter = |name: &'static str, read: fn(Counts) -> u64| {
             let (totals, counter) = (totals.clone(), self.meter.u64_observable_counter(name));
             counter.with_callback(move |to| to.observe(read(totals.read()), &[])).build();
@@ -58,7 +62,7 @@ impl AuditMetrics {
         depth.with_callback(move |to| to.observe(totals.read().pending(), &[])).build();
         let breakers = self.meter.u64_observable_gauge("agt.audit.circuit_breaker_state");
         let breakers = breakers.with_callback(move |to| {
-            for sink in processor.upgrade().iter().flat_map(|shared| shared.statuses()) {
+            for sink in statuses() {
                 let state = match sink.breaker() {
                     BreakerState::Closed => 0,
                     BreakerState::Open => 1,

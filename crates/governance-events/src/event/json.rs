@@ -3,18 +3,7 @@
 use audit_core::json::{Json, JsonView};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{GovernanceEvent, GovernanceEventKind, Text};
-
-/// Why a text is not a governance event.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ReadError(String);
-
-impl ReadError {
-    pub(super) fn field(name: &str, expected: &str) -> Self {
-        Self(format!("{name} must be {expected}"))
-    }
-}
+use super::{GovernanceEvent, GovernanceEventKind, ReadError, Text};
 
 impl GovernanceEvent {
     /// One line of JSON, without a line end. Absent fields are left out.

@@ -1,6 +1,7 @@
 //! An event for the processor.
 
 mod envelope;
+mod error;
 mod json;
 mod kind;
 
@@ -11,7 +12,7 @@ use audit_core::json::{JsonObject, JsonView};
 use serde::Serialize;
 use uuid::Uuid;
 
-pub use json::ReadError;
+pub use error::ReadError;
 pub use kind::{GovernanceEventKind, Severity};
 
 /// Something that a policy gate saw or decided. Sinks get it by reference, and cannot change it.

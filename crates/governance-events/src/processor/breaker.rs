@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use super::after;
+use crate::after;
 
 /// Whether a sink is being called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

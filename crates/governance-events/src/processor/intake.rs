@@ -1,4 +1,4 @@
-//! The callers' side: a bounded queue that drops its oldest event, and a bell for the dispatcher.
+//! The callers' side: a bounded queue that drops its oldest event, and wakes the dispatcher.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -16,7 +16,7 @@ pub(super) struct Intake {
     totals: Arc<Totals>,
     /// How many events the dispatcher is waiting for. Waking it for each would cost a system call.
     wanted: AtomicUsize,
-    bell: (Sender<()>, Receiver<()>),
+    wakeup: (Sender<()>, Receiver<()>),
     refuses: AtomicBool,
     discards: AtomicBool,
 }
@@ -25,7 +25,7 @@ impl Intake {
     pub fn new(size: usize, totals: Arc<Totals>) -> Self {
         let (sender, receiver) = bounded(size);
         let (wanted, refuses, discards) = (usize::MAX.into(), false.into(), false.into());
-        Self { sender, receiver, totals, wanted, bell: bounded(1), refuses, discards }
+        Self { sender, receiver, totals, wanted, wakeup: bounded(1), refuses, discards }
     }
 
     #[inline]
@@ -41,7 +41,7 @@ impl Intake {
         let wanted = self.wanted.load(SeqCst);
         if wanted != usize::MAX && self.sender.len() >= wanted {
             self.wanted.store(usize::MAX, SeqCst);
-            self.ring();
+            self.wake();
         }
         // A whole shutdown may have passed since the check above, and nobody else will come.
         if self.discards.load(SeqCst) {
@@ -58,15 +58,15 @@ impl Intake {
         self.receiver.len()
     }
 
-    pub fn ring(&self) {
-        let _already_rung = self.bell.0.try_send(());
+    pub fn wake(&self) {
+        let _already_woken = self.wakeup.0.try_send(());
     }
 
-    /// Sleeps until `wanted` events are there, the bell rings, or the deadline.
+    /// Sleeps until `wanted` events are there, it is woken, or the deadline.
     pub fn wait(&self, wanted: usize, deadline: Instant) {
         self.wanted.store(wanted, SeqCst);
         if self.len() < wanted {
-            let _rung_or_due = self.bell.1.recv_deadline(deadline);
+            let _woken_or_due = self.wakeup.1.recv_deadline(deadline);
         }
         self.wanted.store(usize::MAX, SeqCst);
     }

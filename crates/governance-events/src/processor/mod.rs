@@ -1,34 +1,38 @@
 //! The batch processor.
 //!
-//! Callers put events in the `intake`. One dispatcher thread cuts them into batches, and puts each
-//! on the `board`, where every sink has a lane and a thread that works it. The board knows no
-//! clock and no thread: the time is passed in.
+//! Callers put events in the `intake`. One dispatcher thread hands them to the `scheduler`, which
+//! cuts them into batches and puts each in every sink's queue. Each sink has a thread that empties
+//! its queue. The scheduler knows no clock and no thread: the time is passed in.
 
-mod board;
 mod breaker;
 mod counts;
+mod error;
 mod intake;
-mod lane;
+mod scheduler;
 mod settings;
+mod shared;
+mod sink_queue;
 mod threads;
 
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::time::{Duration, Instant};
-use std::{fmt, io, thread};
+use std::{fmt, thread};
 
 use audit_core::Printable;
 use crossbeam_channel::{Receiver, Sender, unbounded};
 
-use board::Board;
 pub use breaker::BreakerState;
 pub(crate) use counts::Totals;
 pub use counts::{Counts, SinkStatus};
+pub use error::ProcessorError;
 use intake::Intake;
-use lane::{Reply, Task};
+use scheduler::Scheduler;
 pub use settings::ProcessorBuilder;
 use settings::Settings;
+use shared::Shared;
+use sink_queue::Task;
 
-use crate::{GovernanceEvent, GovernanceEventSink, lock};
+use crate::{GovernanceEvent, GovernanceEventSink, after, lock};
 
 /// Takes events without ever blocking, and hands them to its sinks in batches.
 ///
@@ -49,55 +53,11 @@ struct Handle {
     late: OnceLock<Vec<String>>,
 }
 
-pub(crate) struct Shared {
-    settings: Settings,
-    totals: Arc<Totals>,
-    intake: Intake,
-    board: Mutex<Board>,
-    /// Tells the sinks' threads that the board has changed.
-    work: Condvar,
-}
-
-/// Why a processor could not do what was asked.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ProcessorError {
-    /// A setting, or the variable that stands for it, is unusable.
-    #[error("{name} must be {expected}, and is {value}")]
-    #[non_exhaustive]
-    Setting {
-        /// The builder's method or the variable.
-        name: &'static str,
-        /// What it was.
-        value: String,
-        /// What it may be.
-        expected: &'static str,
-    },
-    /// A thread could not be started.
-    #[error("cannot start a thread: {0}")]
-    Thread(io::Error),
-    /// The processor has been shut down.
-    #[error("the processor has been shut down")]
-    ShutDown,
-    /// These sinks had not finished when the time was up.
-    #[error("the time was up before these sinks had finished: {}", .0.join(", "))]
-    TimedOut(Vec<String>),
-    /// A sink failed to flush or to shut down. The others did.
-    #[error("the sink {name} failed: {cause}")]
-    #[non_exhaustive]
-    Sink {
-        /// Its name.
-        name: String,
-        /// Its error.
-        cause: crate::SinkError,
-    },
-}
-
 impl GovernanceEventProcessor {
     /// The usual timeout of [`force_flush`](Self::force_flush).
     pub const FLUSH_TIMEOUT: Duration = Duration::from_secs(30);
     /// The usual timeout of [`shutdown`](Self::shutdown), and that of dropping the processor.
-    pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
+    pub const SHUTDOWN_TIMEOUT: Duration = settings::SHUTDOWN_TIMEOUT;
 
     /// A processor set by the `AGT_GSP_*` variables and the defaults.
     pub fn new() -> Result<Self, ProcessorError> {
@@ -109,47 +69,23 @@ impl GovernanceEventProcessor {
         ProcessorBuilder::default()
     }
 
-    fn start(settings: Settings) -> Result<Self, ProcessorError> {
-        let totals = Arc::new(Totals::default());
-        let shared = Arc::new(Shared {
-            intake: Intake::new(settings.queue_size, totals.clone()),
-            board: Mutex::new(Board::new(&settings, totals.clone())),
-            work: Condvar::new(),
-            settings,
-            totals,
-        });
-        #[cfg(feature = "metrics")]
-        if let Some(metrics) = &shared.settings.metrics {
-            metrics.observe(shared.totals.clone(), Arc::downgrade(&shared));
-        }
-        let theirs = shared.clone();
-        spawn("governance-batches", move || threads::dispatch(&theirs))?;
-        let (running, ended) = unbounded();
-        Ok(Self(Arc::new(Handle {
-            shared,
-            running: Mutex::new(Some(running)),
-            ended,
-            late: OnceLock::new(),
-        })))
-    }
-
     /// Adds a sink, at any time. It gets the batches that leave from now on.
     pub fn add_sink(
         &self,
         sink: impl GovernanceEventSink + 'static,
     ) -> Result<&Self, ProcessorError> {
         let (shared, name) = (&self.0.shared, Printable::new(sink.name()).to_string());
-        let mut board = lock(&shared.board);
-        if board.is_closing {
+        let mut scheduler = lock(&shared.scheduler);
+        if scheduler.is_closing {
             return Err(ProcessorError::ShutDown);
         }
-        let name = board.free_name(&name);
-        let (theirs, lane, their_name) = (shared.clone(), board.lanes(), name.clone());
+        let name = scheduler.free_name(&name);
+        let (theirs, index, their_name) = (shared.clone(), scheduler.sink_count(), name.clone());
         spawn("governance-sink", move || {
-            threads::work(&theirs, lane, &their_name, Box::new(sink))
+            threads::work(&theirs, index, &their_name, Box::new(sink))
         })?;
-        board.add_lane(name);
-        shared.intake.ring();
+        scheduler.add_sink(name);
+        shared.intake.wake();
         Ok(self)
     }
 
@@ -184,6 +120,37 @@ impl GovernanceEventProcessor {
     }
 }
 
+impl ProcessorBuilder {
+    /// Checks the settings, and starts the processor.
+    pub fn build(self) -> Result<GovernanceEventProcessor, ProcessorError> {
+        let settings = self.resolve(&|name| std::env::var_os(name))?;
+        let totals = Arc::new(Totals::default());
+        let shared = Arc::new(Shared {
+            intake: Intake::new(settings.queue_size, totals.clone()),
+            scheduler: Mutex::new(Scheduler::new(&settings, totals.clone())),
+            work: Condvar::new(),
+            settings,
+            totals,
+        });
+        #[cfg(feature = "metrics")]
+        if let Some(metrics) = &shared.settings.metrics {
+            let weak = Arc::downgrade(&shared);
+            let statuses = move || weak.upgrade().map_or_else(Vec::new, |shared| shared.statuses());
+            metrics.observe(shared.totals.clone(), statuses);
+        }
+        let theirs = shared.clone();
+        spawn("governance-batches", move || threads::dispatch(&theirs))?;
+        let (running, ended) = unbounded();
+        let running = Mutex::new(Some(running));
+        Ok(GovernanceEventProcessor(Arc::new(Handle {
+            shared,
+            running,
+            ended,
+            late: OnceLock::new(),
+        })))
+    }
+}
+
 impl Handle {
     fn shutdown(&self, timeout: Duration) -> Result<(), ProcessorError> {
         let (shared, deadline) = (&self.shared, after(Instant::now(), timeout));
@@ -202,50 +169,13 @@ impl Handle {
             self.late.get_or_init(|| late.clone());
         }
         shared.intake.discard_the_rest();
-        lock(&shared.board).abandon();
+        lock(&shared.scheduler).abandon();
         shared.work.notify_all();
         let counts = shared.totals.read();
         if counts.dropped() + counts.failed() > 0 {
             tracing::warn!("the governance event processor has shut down: {counts}");
         }
         outcome
-    }
-}
-
-impl Shared {
-    pub(crate) fn statuses(&self) -> Vec<SinkStatus> {
-        lock(&self.board).statuses(Instant::now())
-    }
-
-    fn ask_every_sink(&self, task: Task, deadline: Instant) -> Result<(), ProcessorError> {
-        let (reply, replies) = unbounded::<Reply>();
-        let mut board = lock(&self.board);
-        if board.is_closing {
-            return Err(ProcessorError::ShutDown);
-        }
-        if task == Task::Flush && board.lanes() == 0 {
-            return Ok(());
-        }
-        let now = Instant::now();
-        self.intake.waiting().for_each(|event| board.take(event, now));
-        board.ask(task, deadline, reply, now);
-        let mut waiting: Vec<_> = board.statuses(now).into_iter().map(|s| Some(s.name)).collect();
-        drop(board);
-        self.work.notify_all();
-        self.intake.ring();
-
-        let mut first_error = None;
-        while let Ok((lane, outcome)) = replies.recv_deadline(deadline) {
-            if let (Some(name), Err(cause)) = (waiting[lane].take(), outcome) {
-                first_error.get_or_insert(ProcessorError::Sink { name, cause });
-            }
-        }
-        let late: Vec<_> = waiting.into_iter().flatten().collect();
-        if late.is_empty() {
-            first_error.map_or(Ok(()), Err)
-        } else {
-            Err(ProcessorError::TimedOut(late))
-        }
     }
 }
 
@@ -265,9 +195,4 @@ impl fmt::Debug for GovernanceEventProcessor {
 
 fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<(), ProcessorError> {
     thread::Builder::new().name(name.into()).spawn(work).map(drop).map_err(ProcessorError::Thread)
-}
-
-/// `Duration::MAX` is a fair way to say "for ever", and would overflow.
-fn after(now: Instant, span: Duration) -> Instant {
-    now + span.min(Duration::from_secs(100 * 365 * 86_400))
 }

@@ -3,13 +3,14 @@ use std::time::Duration;
 
 use audit_core::Printable;
 
-use super::{GovernanceEventProcessor, ProcessorError};
+use super::ProcessorError;
 
 /// The queue's memory is taken at the start, at about 200 bytes an event.
 const MAX_EVENTS: usize = 10_000_000;
 const SIZE: &str = "a whole number from 1 to 10000000";
+pub(super) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Settings for a [`GovernanceEventProcessor`]. One that is set here beats its variable.
+/// Settings for a [processor](super::GovernanceEventProcessor). One set here beats its variable.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ProcessorBuilder {
@@ -82,11 +83,6 @@ impl ProcessorBuilder {
         Self { metrics: Some(metrics), ..self }
     }
 
-    /// Checks the settings, and starts the processor.
-    pub fn build(self) -> Result<GovernanceEventProcessor, ProcessorError> {
-        GovernanceEventProcessor::start(self.resolve(&|name| std::env::var_os(name))?)
-    }
-
     pub(super) fn resolve(
         self,
         variables: &dyn Fn(&str) -> Option<OsString>,
@@ -94,18 +90,18 @@ impl ProcessorBuilder {
         let size = Rule {
             expected: SIZE,
             parse: |text| text.parse().ok(),
-            holds: |size| (1..=MAX_EVENTS).contains(size),
+            is_valid: |size| (1..=MAX_EVENTS).contains(size),
             variables,
         };
         let delay = Rule {
             expected: "a number of milliseconds, 0 or more",
             parse: |text| Duration::try_from_secs_f64(text.parse::<f64>().ok()? / 1000.0).ok(),
-            holds: |_| true,
+            is_valid: |_| true,
             variables,
         };
         let timeout = Rule {
             expected: "more than 0 milliseconds",
-            holds: |span: &Duration| !span.is_zero(),
+            is_valid: |span: &Duration| !span.is_zero(),
             ..delay
         };
         if self.breaker_threshold == Some(0) {
@@ -125,18 +121,10 @@ impl ProcessorBuilder {
             export_timeout: export_timeout.unwrap_or(Duration::from_secs(10)),
             breaker_threshold: self.breaker_threshold.unwrap_or(5),
             breaker_cooldown: self.breaker_cooldown.unwrap_or(Duration::from_secs(60)),
-            drop_timeout: self.drop_timeout.unwrap_or(GovernanceEventProcessor::SHUTDOWN_TIMEOUT),
+            drop_timeout: self.drop_timeout.unwrap_or(SHUTDOWN_TIMEOUT),
             #[cfg(feature = "metrics")]
             metrics: self.metrics,
         })
-    }
-}
-
-impl Settings {
-    #[cfg_attr(not(feature = "metrics"), expect(unused_variables))]
-    pub fn exported(&self, sink: &str, took: Duration) {
-        #[cfg(feature = "metrics")]
-        self.metrics.iter().for_each(|metrics| metrics.record_export(sink, took));
     }
 }
 
@@ -144,7 +132,7 @@ impl Settings {
 struct Rule<'a, T> {
     expected: &'static str,
     parse: fn(&str) -> Option<T>,
-    holds: fn(&T) -> bool,
+    is_valid: fn(&T) -> bool,
     variables: &'a dyn Fn(&str) -> Option<OsString>,
 }
 
@@ -157,14 +145,14 @@ impl<T: std::fmt::Debug> Rule<'_, T> {
     ) -> Result<Option<T>, ProcessorError> {
         let bad = |name, value| ProcessorError::Setting { name, value, expected: self.expected };
         match given {
-            Some(value) if (self.holds)(&value) => return Ok(Some(value)),
+            Some(value) if (self.is_valid)(&value) => return Ok(Some(value)),
             Some(value) => return Err(bad(method, format!("{value:?}"))),
             None => {}
         }
         let text = (self.variables)(variable).unwrap_or_default();
         match text.to_string_lossy().trim() {
             "" => Ok(None),
-            text => match (self.parse)(text).filter(self.holds) {
+            text => match (self.parse)(text).filter(self.is_valid) {
                 None => Err(bad(variable, format!("\"{}\"", Printable::excerpt(text)))),
                 value => Ok(value),
             },

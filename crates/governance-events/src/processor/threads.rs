@@ -1,39 +1,40 @@
-//! The dispatcher's loop, and each sink's. Neither calls a user's code while it holds the board.
+//! The dispatcher's loop, and each sink's. Neither calls a user's code under a lock.
 
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use audit_core::Printable;
 
-use super::lane::{Batch, Fate, Job, Task};
-use super::{Shared, after};
-use crate::{GovernanceEventSink, SinkExportResult, guarded, lock};
+use super::Shared;
+use super::sink_queue::{Batch, Job, Outcome, Task};
+use crate::{GovernanceEventSink, SinkExportResult, after, guarded, lock};
 
 pub(super) fn dispatch(shared: &Shared) {
-    let mut warner = DropWarner { told: 0, next_check: Instant::now() };
+    let mut warner = DropWarner { reported: 0, next_check: Instant::now() };
     loop {
-        let mut board = lock(&shared.board);
-        let (now, sent) = (Instant::now(), board.batches_sent);
-        if board.lanes() > 0 && !board.is_closing {
+        let mut scheduler = lock(&shared.scheduler);
+        let (now, sent) = (Instant::now(), scheduler.batches_sent);
+        if scheduler.sink_count() > 0 && !scheduler.is_closing {
             let events = shared.intake.waiting().take(shared.settings.batch_size);
-            events.for_each(|event| board.take(event, now));
+            events.for_each(|event| scheduler.take(event, now));
         }
-        let late = board.tick(now);
-        let (due, has_news) = (board.next_due(), board.batches_sent > sent || !late.is_empty());
-        let wanted = match board.is_closing {
+        let late = scheduler.tick(now);
+        let (due, has_changed) =
+            (scheduler.next_due(), scheduler.batches_sent > sent || !late.is_empty());
+        let wanted = match scheduler.is_closing {
             true if due.is_none() => return,
             true => usize::MAX,
-            false => board.wanted(),
+            false => scheduler.wanted(),
         };
         // While a shutdown waits, timeouts are still kept; then the thread must notice its end.
-        let longest = match (board.is_closing, board.lanes()) {
+        let longest = match (scheduler.is_closing, scheduler.sink_count()) {
             (true, _) => Duration::from_millis(50),
             // With no sink nothing else would wake it to tell of overflow.
             (_, 0) => Duration::from_secs(1),
             _ => Duration::MAX,
         };
-        drop(board);
-        if has_news {
+        drop(scheduler);
+        if has_changed {
             shared.work.notify_all();
         }
         for sink in late {
@@ -45,14 +46,14 @@ pub(super) fn dispatch(shared: &Shared) {
     }
 }
 
-pub(super) fn work(shared: &Shared, lane: usize, name: &str, sink: Box<dyn GovernanceEventSink>) {
-    let mut board = lock(&shared.board);
+pub(super) fn work(shared: &Shared, index: usize, name: &str, sink: Box<dyn GovernanceEventSink>) {
+    let mut scheduler = lock(&shared.scheduler);
     loop {
-        let Some(job) = board.next_job(lane, Instant::now()) else {
-            board = shared.work.wait(board).unwrap_or_else(PoisonError::into_inner);
+        let Some(job) = scheduler.next_job(index, Instant::now()) else {
+            scheduler = shared.work.wait(scheduler).unwrap_or_else(PoisonError::into_inner);
             continue;
         };
-        drop(board);
+        drop(scheduler);
         let outcome = match job {
             Job::Emit(batch) => emit(shared, name, sink.as_ref(), &batch),
             Job::Answer(request) => {
@@ -60,29 +61,32 @@ pub(super) fn work(shared: &Shared, lane: usize, name: &str, sink: Box<dyn Gover
                 if request.task == Task::Shutdown {
                     // The sink is dropped before the reply, so that its files are closed by then.
                     let outcome = guarded(move || sink.shutdown(left));
-                    return drop(request.reply.send((lane, outcome)));
+                    return drop(request.reply.send((index, outcome)));
                 }
-                let _nobody_waits = request.reply.send((lane, guarded(|| sink.force_flush(left))));
-                Ok(Fate::Dropped)
+                let _nobody_waits = request.reply.send((index, guarded(|| sink.force_flush(left))));
+                Ok(Outcome::Dropped)
             }
         };
-        board = lock(&shared.board);
-        board.finish(lane, outcome, Instant::now());
+        scheduler = lock(&shared.scheduler);
+        scheduler.finish(index, outcome, Instant::now());
     }
 }
 
+#[cfg_attr(not(feature = "metrics"), expect(unused_variables))]
 fn emit(
     shared: &Shared,
     name: &str,
     sink: &dyn GovernanceEventSink,
     batch: &Batch,
-) -> Result<Fate, String> {
+) -> Result<Outcome, String> {
+    #[cfg(feature = "metrics")]
     let start = Instant::now();
     let outcome = guarded(|| sink.emit(&batch.events));
-    shared.settings.exported(name, start.elapsed());
+    #[cfg(feature = "metrics")]
+    shared.settings.metrics.iter().for_each(|metrics| metrics.record_export(name, start.elapsed()));
     match outcome {
-        Ok(SinkExportResult::Success) => Ok(Fate::Delivered),
-        Ok(SinkExportResult::Dropped) => Ok(Fate::Dropped),
+        Ok(SinkExportResult::Success) => Ok(Outcome::Delivered),
+        Ok(SinkExportResult::Dropped) => Ok(Outcome::Dropped),
         Err(error) => {
             let (error, size) =
                 (Printable::new(&error.to_string()).to_string(), batch.events.len());
@@ -94,7 +98,7 @@ fn emit(
 
 /// Tells of dropped events soon, and then at most every ten seconds.
 struct DropWarner {
-    told: u64,
+    reported: u64,
     next_check: Instant,
 }
 
@@ -106,9 +110,9 @@ impl DropWarner {
         self.next_check = now + Duration::from_millis(100);
         let by_sinks = shared.statuses().into_iter().map(|sink| sink.counts.dropped);
         let dropped = by_sinks.fold(shared.totals.read().dropped, u64::max);
-        if dropped > self.told {
+        if dropped > self.reported {
             tracing::warn!("{dropped} governance events have been dropped so far");
-            (self.told, self.next_check) = (dropped, now + Duration::from_secs(10));
+            (self.reported, self.next_check) = (dropped, now + Duration::from_secs(10));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The processor with real threads. Its timing rules are tested on the board, with a held clock.
+//! The processor with real threads. Its timing rules are tested on the scheduler, with a set clock.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Sender;
 
 use super::breaker::Breaker;
-use super::{BreakerState, Counts, Settings, SinkStatus, after};
-use crate::{GovernanceEvent, SinkError};
+use super::{BreakerState, Counts, Settings, SinkStatus};
+use crate::{GovernanceEvent, SinkError, after};
 
 pub(super) struct Batch {
     pub number: u64,
@@ -16,14 +16,11 @@ pub(super) struct Batch {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum Outcome {
     Delivered,
     Failed,
     Dropped,
 }
-
-/// The batches that a lane has settled, by number, for the board to count.
-pub(super) type Settled = Vec<(u64, Fate)>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Task {
@@ -31,7 +28,7 @@ pub(super) enum Task {
     Shutdown,
 }
 
-/// A lane's number, and how its sink did a task.
+/// A sink's number, and how its sink did a task.
 pub(super) type Reply = (usize, Result<(), SinkError>);
 
 #[derive(Clone)]
@@ -48,7 +45,7 @@ pub(super) enum Job {
     Answer(Request),
 }
 
-pub(super) struct Lane {
+pub(super) struct SinkQueue {
     pub name: String,
     capacity: usize,
     timeout: Duration,
@@ -62,13 +59,15 @@ pub(super) struct Lane {
     /// When the batch whose turn it is times out.
     pub deadline: Option<Instant>,
     /// While the sink flushes, how long it was given for that.
-    excused_until: Option<Instant>,
+    flush_deadline: Option<Instant>,
     breaker: Breaker,
     counts: Counts,
+    /// The batches that it is done with, by number, until the scheduler counts them.
+    pub settled: Vec<(u64, Outcome)>,
     last_error: Option<String>,
 }
 
-impl Lane {
+impl SinkQueue {
     pub fn new(name: String, settings: &Settings) -> Self {
         Self {
             name,
@@ -81,22 +80,23 @@ impl Lane {
             is_busy: false,
             current: None,
             deadline: None,
-            excused_until: None,
+            flush_deadline: None,
             breaker: Breaker::new(settings.breaker_threshold, settings.breaker_cooldown),
             counts: Counts::default(),
+            settled: Vec::new(),
             last_error: None,
         }
     }
 
-    pub fn offer(&mut self, batch: &Arc<Batch>, now: Instant, settled: &mut Settled) {
+    pub fn offer(&mut self, batch: &Arc<Batch>, now: Instant) {
         self.counts.submitted += batch.events.len() as u64;
         if self.breaker.state(now) == BreakerState::Open {
-            return self.settle((batch.number, batch.events.len()), Fate::Failed, settled);
+            return self.settle((batch.number, batch.events.len()), Outcome::Failed);
         }
         self.backlog_events += batch.events.len();
         self.backlog.push_back(batch.clone());
         while self.backlog_events > self.capacity {
-            self.settle_oldest(Fate::Dropped, settled);
+            self.settle_oldest(Outcome::Dropped);
         }
         self.deadline.get_or_insert(after(now, self.timeout));
     }
@@ -113,7 +113,7 @@ impl Lane {
         };
         let job = if self.requests.front().is_some_and(is_due) {
             let request = self.requests.pop_front()?;
-            self.excused_until = Some(request.deadline);
+            self.flush_deadline = Some(request.deadline);
             Job::Answer(request)
         } else {
             let batch = self.pop()?;
@@ -125,43 +125,43 @@ impl Lane {
         Some(job)
     }
 
-    /// Ends a job. `outcome` is that of a batch, and is ignored if the batch has timed out.
-    pub fn finish(&mut self, outcome: Result<Fate, String>, now: Instant, settled: &mut Settled) {
-        (self.is_busy, self.excused_until) = (false, None);
+    /// Ends a job. `result` is that of a batch, and is ignored if the batch has timed out.
+    pub fn finish(&mut self, result: Result<Outcome, String>, now: Instant) {
+        (self.is_busy, self.flush_deadline) = (false, None);
         if let Some(batch) = self.current.take() {
-            self.settle(batch, *outcome.as_ref().unwrap_or(&Fate::Failed), settled);
-            match outcome {
-                Ok(Fate::Delivered) => self.breaker.succeed(),
+            self.settle(batch, *result.as_ref().unwrap_or(&Outcome::Failed));
+            match result {
+                Ok(Outcome::Delivered) => self.breaker.succeed(),
                 Ok(_) => {}
-                Err(error) => self.fail(error, now, settled),
+                Err(error) => self.fail(error, now),
             }
         }
-        self.start_turn(now);
+        self.restart_timeout(now);
     }
 
     /// A call cannot be stopped, so each batch behind one that hangs times out in its turn. Gives
     /// the sink's name if one did.
-    pub fn enforce_timeout(&mut self, now: Instant, settled: &mut Settled) -> Option<&str> {
+    pub fn enforce_timeout(&mut self, now: Instant) -> Option<String> {
         self.deadline.filter(|deadline| *deadline <= now)?;
-        let is_late = self.is_busy && self.excused_until.is_none_or(|until| until <= now);
+        let is_late = self.is_busy && self.flush_deadline.is_none_or(|until| until <= now);
         if is_late {
             match self.current.take() {
-                Some(batch) => self.settle(batch, Fate::Failed, settled),
-                None => self.settle_oldest(Fate::Failed, settled),
+                Some(batch) => self.settle(batch, Outcome::Failed),
+                None => self.settle_oldest(Outcome::Failed),
             }
-            self.fail(format!("it did not return within {:?}", self.timeout), now, settled);
+            self.fail(format!("it did not return within {:?}", self.timeout), now);
         }
-        self.start_turn(now);
-        is_late.then_some(&self.name)
+        self.restart_timeout(now);
+        is_late.then(|| self.name.clone())
     }
 
     /// Settles all that is left, at the end of a shutdown.
-    pub fn abandon(&mut self, settled: &mut Settled) {
+    pub fn abandon(&mut self) {
         if let Some(batch) = self.current.take() {
-            self.settle(batch, Fate::Failed, settled);
+            self.settle(batch, Outcome::Failed);
             self.last_error = Some("it had not returned when the shutdown ended".to_owned());
         }
-        self.settle_backlog(Fate::Dropped, settled);
+        self.settle_backlog(Outcome::Dropped);
         self.deadline = None;
     }
 
@@ -170,15 +170,15 @@ impl Lane {
         SinkStatus { name, counts: self.counts, breaker: self.breaker.state(now), last_error }
     }
 
-    fn start_turn(&mut self, now: Instant) {
+    fn restart_timeout(&mut self, now: Instant) {
         self.deadline = (!self.backlog.is_empty()).then(|| after(now, self.timeout));
     }
 
-    fn fail(&mut self, error: String, now: Instant, settled: &mut Settled) {
+    fn fail(&mut self, error: String, now: Instant) {
         self.last_error = Some(error);
         self.breaker.fail(now);
         if self.breaker.state(now) == BreakerState::Open {
-            self.settle_backlog(Fate::Failed, settled);
+            self.settle_backlog(Outcome::Failed);
         }
     }
 
@@ -186,22 +186,22 @@ impl Lane {
         self.backlog.pop_front().inspect(|batch| self.backlog_events -= batch.events.len())
     }
 
-    fn settle_backlog(&mut self, fate: Fate, settled: &mut Settled) {
-        (0..self.backlog.len()).for_each(|_| self.settle_oldest(fate, settled));
+    fn settle_backlog(&mut self, outcome: Outcome) {
+        (0..self.backlog.len()).for_each(|_| self.settle_oldest(outcome));
     }
 
-    fn settle_oldest(&mut self, fate: Fate, settled: &mut Settled) {
+    fn settle_oldest(&mut self, outcome: Outcome) {
         if let Some(batch) = self.pop() {
-            self.settle((batch.number, batch.events.len()), fate, settled);
+            self.settle((batch.number, batch.events.len()), outcome);
         }
     }
 
-    fn settle(&mut self, (number, size): (u64, usize), fate: Fate, settled: &mut Settled) {
-        *match fate {
-            Fate::Delivered => &mut self.counts.delivered,
-            Fate::Failed => &mut self.counts.failed,
-            Fate::Dropped => &mut self.counts.dropped,
+    fn settle(&mut self, (number, size): (u64, usize), outcome: Outcome) {
+        *match outcome {
+            Outcome::Delivered => &mut self.counts.delivered,
+            Outcome::Failed => &mut self.counts.failed,
+            Outcome::Dropped => &mut self.counts.dropped,
         } += size as u64;
-        settled.push((number, fate));
+        self.settled.push((number, outcome));
     }
 }
