@@ -73,7 +73,7 @@ impl Record<'_> {
 #[allow(dead_code, reason = "not every sink uses each")]
 impl Record<'_> {
     /// `entry`, `event` or `checkpoint`.
-    pub(crate) fn sort(&self) -> &'static str {
+    pub(crate) fn type_name(&self) -> &'static str {
         match self {
             Self::Entry(_) => "entry",
             Self::Event(_) => "event",
@@ -132,15 +132,10 @@ pub struct CheckpointRecord {
 }
 
 impl CheckpointRecord {
-    #[doc(hidden)]
+    /// A checkpoint to send now. `text` is the signed note that the other three were read from,
+    /// and the caller has verified it.
     pub fn new(origin: &str, size: u64, root: Hash, text: &str) -> Self {
-        Self {
-            origin: origin.to_owned(),
-            size,
-            root,
-            text: text.to_owned(),
-            time: Timestamp::now(),
-        }
+        Self { origin: origin.into(), size, root, text: text.into(), time: Timestamp::now() }
     }
 
     /// The name of the log.
@@ -176,11 +171,11 @@ impl CheckpointRecord {
     }
 }
 
-/// `text` in at most `most` bytes, ending in [`CUT_MARK`] if it was longer.
-pub(crate) fn cut(text: &str, most: usize) -> Cow<'_, str> {
-    if text.len() <= most {
+/// `text` in at most `max` bytes, ending in [`CUT_MARK`] if it was longer.
+pub(crate) fn cut(text: &str, max: usize) -> Cow<'_, str> {
+    if text.len() <= max {
         return text.into();
     }
-    let end = (0..=most.saturating_sub(CUT_MARK.len())).rfind(|&end| text.is_char_boundary(end));
+    let end = (0..=max.saturating_sub(CUT_MARK.len())).rfind(|&end| text.is_char_boundary(end));
     format!("{}{CUT_MARK}", &text[..end.unwrap_or(0)]).into()
 }

@@ -12,7 +12,7 @@ use std::fmt::Write;
 use audit_core::python::{self, Document, KeyOrder, SyntaxError};
 use audit_core::{AuditEntry, Field, Hash, RESERVED_DATA_KEY};
 
-use super::SignedAuditEntry;
+use super::entry::{Malformed, SignedAuditEntry};
 use super::members::{CONTENT, LEFT_OUT, Member, OURS, SEALED, Values};
 use super::secret::Secret;
 
@@ -25,42 +25,15 @@ pub(super) struct Codec {
     pub(super) entry: SignedAuditEntry,
 }
 
-/// Why a line is no entry.
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Malformed {
-    #[error("it is not UTF-8")]
-    Encoding,
-    #[error(transparent)]
-    Syntax(#[from] SyntaxError),
-    #[error("its member {} is repeated", .0.name())]
-    Repeated(Member),
-    #[error("its member {} is missing or is not {}", .0.name(), .1)]
-    Type(Member, &'static str),
-    #[error("it is longer than the limit of {} MiB", super::MAX_LINE_BYTES >> 20)]
-    TooLong,
-}
-
-impl Malformed {
-    /// Whether a crash could have left `line`, which ends a file and has no LF. A file of some
-    /// other kind must not be taken for one torn line.
-    pub(super) fn is_torn(&self, line: &[u8], follows_entry: bool) -> bool {
-        let is_unfinished = match self {
-            // A file can grow before its new blocks are written, and those read as zeros.
-            Self::Syntax(SyntaxError::Surplus(at)) => line.get(*at) == Some(&0),
-            Self::Syntax(_) | Self::Encoding => true,
-            _ => false,
-        };
-        is_unfinished && (follows_entry || matches!(line.first(), Some(b'{' | 0)))
-    }
-}
-
 /// What a line shows when looked at alone.
 #[derive(Debug, Default)]
 pub(super) struct Findings {
+    /// Whether every check was made and passed. The fields below only explain a failure.
+    pub(super) is_verified: bool,
     /// What was changed, if anything was.
     pub(super) edit: Option<String>,
     pub(super) bad_signature: bool,
-    /// Whether either HMAC holds, which shows the secret to be the right one.
+    /// Whether either HMAC is valid, which shows the secret to be the right one.
     pub(super) confirms_secret: bool,
 }
 
@@ -111,45 +84,51 @@ impl Codec {
         secret: Option<&Secret>,
     ) -> Result<Findings, Malformed> {
         let unknown = self.entry.read(line, &mut self.document, true)?;
-        let content_holds = self.content_holds()?;
+        let content_matches = self.content_matches()?;
         let fields_hash = self.take_marker()?;
         let Self { payload, entry: SignedAuditEntry { values, .. }, .. } = self;
         let carries = |member, mac: Hash| {
             values.hash(member).is_some_and(|carried| carried.constant_time_eq(&mac))
         };
         let signed = values.inside(Member::ContentHash).unwrap_or_default().as_bytes();
-        let signature_holds = secret.map(|secret| carries(Member::Signature, secret.sign(signed)));
+        let is_signed = secret.map(|secret| carries(Member::Signature, secret.sign(signed)));
         let is_sealed = values.has(Member::Seal);
-        let seal_holds = secret
+        let seal_matches = secret
             .filter(|_| is_sealed)
             .map(|secret| carries(Member::Seal, secret.sign(values.payload(SEALED, payload))));
+        let fields_match = fields_hash.map(|it| it == Hash::of(values.payload(LEFT_OUT, payload)));
 
-        let edit = if !content_holds {
+        let is_toolkits = fields_hash.is_none() && !OURS.iter().any(|member| values.has(*member));
+        let is_ours = is_sealed && fields_match == Some(true) && unknown.is_none();
+        let macs_match = is_signed == Some(true) && (is_toolkits || seal_matches == Some(true));
+        let is_verified =
+            content_matches && (is_toolkits || is_ours) && (secret.is_none() || macs_match);
+
+        let edit = if !content_matches {
             Some("its content does not match its content_hash".to_owned())
-        } else if fields_hash
-            .is_some_and(|hash| hash != Hash::of(values.payload(LEFT_OUT, payload)))
-        {
+        } else if fields_match == Some(false) {
             Some(format!("one of {} was changed, added or removed", list(LEFT_OUT)))
-        } else if !is_sealed && (fields_hash.is_some() || OURS.iter().any(|m| values.has(*m))) {
+        } else if !is_sealed && !is_toolkits {
             Some("its seal was removed, or a member was added that needs one".to_owned())
         } else if is_sealed && fields_hash.is_none() {
             Some("a seal was added to a line that was written without one".to_owned())
-        } else if seal_holds == Some(false) && signature_holds == Some(true) {
-            Some(format!("its seal does not hold, which covers {}", list(SEALED)))
+        } else if seal_matches == Some(false) && is_signed == Some(true) {
+            Some(format!("its seal, which covers {}, is invalid", list(SEALED)))
         } else {
             let added = unknown.as_deref().filter(|_| is_sealed);
             added.map(|name| format!("the member \"{name}\" was added"))
         };
         Ok(Findings {
+            is_verified,
             edit,
-            bad_signature: content_holds && signature_holds == Some(false),
-            confirms_secret: signature_holds == Some(true) || seal_holds == Some(true),
+            bad_signature: content_matches && is_signed == Some(false),
+            confirms_secret: is_signed == Some(true) || seal_matches == Some(true),
         })
     }
 
     /// As written, `data` is in the order that was hashed, whatever type its keys had in Python.
     /// The other orders are for a copy that some tool has reordered.
-    fn content_holds(&mut self) -> Result<bool, SyntaxError> {
+    fn content_matches(&mut self) -> Result<bool, SyntaxError> {
         let values = &mut self.entry.values;
         let carried = values.hash(Member::ContentHash);
         for order in [KeyOrder::AsRead, KeyOrder::Text, KeyOrder::Numeric] {

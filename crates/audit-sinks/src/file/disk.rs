@@ -68,17 +68,12 @@ fn private() -> OpenOptions {
 }
 
 /// Leaves a file to its owner alone.
-#[cfg(unix)]
-pub(super) fn tighten(file: &File) -> io::Result<()> {
-    use std::os::unix::fs::PermissionsExt;
-    match file.metadata()?.permissions().mode() & 0o7777 {
-        0o600 => Ok(()),
-        _ => file.set_permissions(fs::Permissions::from_mode(0o600)),
+#[cfg_attr(not(unix), expect(unused_variables))]
+pub(super) fn make_private(file: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    if std::os::unix::fs::PermissionsExt::mode(&file.metadata()?.permissions()) & 0o7777 != 0o600 {
+        file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
     }
-}
-
-#[cfg(not(unix))]
-pub(super) fn tighten(_: &File) -> io::Result<()> {
     Ok(())
 }
 

@@ -2,10 +2,10 @@ use std::borrow::Cow;
 use std::fmt;
 
 use audit_core::json::{Json, JsonError};
-use audit_core::python::{Document, KeyOrder, read_string};
+use audit_core::python::{Document, KeyOrder, SyntaxError, read_string};
 use audit_core::{Field, Hash, ParseError, Printable, Timestamp};
 
-use super::codec::Malformed;
+use super::MAX_LINE_BYTES;
 use super::members::{Member, SIGNED_ONLY, Values};
 
 /// One line of a file, written by [`FileAuditSink`](super::FileAuditSink) or by the toolkit.
@@ -85,13 +85,13 @@ impl SignedAuditEntry {
         &self.source
     }
 
-    /// A member's value in Python form, as it was hashed.
-    #[doc(hidden)]
+    /// A member's value as Python's `json.dumps` spells it, which is how the toolkit hashes it.
+    /// A member that the format does not have gives `null`.
     pub fn python_form(&self, name: &str) -> &str {
         Member::from_name(name).map_or("null", |member| self.values.get(member))
     }
 
-    #[doc(hidden)]
+    /// Whether the line has a member that the format does not, and that no hash covers.
     pub fn has_unknown_member(&self) -> bool {
         self.has_unknown_member
     }
@@ -117,7 +117,7 @@ impl SignedAuditEntry {
             }
         }
         for &member in Member::ALL {
-            if let Some(expected) = member.complaint(values.get(member), is_signed) {
+            if let Some(expected) = member.type_error(values.get(member), is_signed) {
                 return Err(Malformed::Type(member, expected));
             }
         }
@@ -133,5 +133,34 @@ impl SignedAuditEntry {
 impl fmt::Debug for SignedAuditEntry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "SignedAuditEntry({})", Printable::new(&self.source))
+    }
+}
+
+/// Why a line is no entry.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Malformed {
+    #[error("it is not UTF-8")]
+    Encoding,
+    #[error(transparent)]
+    Syntax(#[from] SyntaxError),
+    #[error("its member {} is repeated", .0.name())]
+    Repeated(Member),
+    #[error("its member {} is missing or is not {}", .0.name(), .1)]
+    Type(Member, &'static str),
+    #[error("it is longer than the limit of {} MiB", MAX_LINE_BYTES >> 20)]
+    TooLong,
+}
+
+impl Malformed {
+    /// Whether a crash could have left `line`, which ends a file and has no LF. A file of some
+    /// other kind must not be taken for one torn line.
+    pub(super) fn is_torn(&self, line: &[u8], follows_entry: bool) -> bool {
+        let is_unfinished = match self {
+            // A file can grow before its new blocks are written, and those read as zeros.
+            Self::Syntax(SyntaxError::Surplus(at)) => line.get(*at) == Some(&0),
+            Self::Syntax(_) | Self::Encoding => true,
+            _ => false,
+        };
+        is_unfinished && (follows_entry || matches!(line.first(), Some(b'{' | 0)))
     }
 }

@@ -116,7 +116,7 @@ impl Member {
     }
 
     /// Says what the value should have been, if `value` is of another type.
-    pub(super) fn complaint(self, value: &str, is_signed: bool) -> Option<&'static str> {
+    pub(super) fn type_error(self, value: &str, is_signed: bool) -> Option<&'static str> {
         let is_string = value.starts_with('"');
         match self {
             ContentHash | Signature if !is_signed => None,
@@ -186,11 +186,8 @@ impl Values {
     pub(super) fn write(&self, members: impl IntoIterator<Item = Member>, out: &mut String) {
         out.push('{');
         for (index, member) in members.into_iter().enumerate() {
-            out.push_str(if index == 0 {
-                &member.opening()[", ".len()..]
-            } else {
-                member.opening()
-            });
+            let skipped = if index == 0 { ", ".len() } else { 0 };
+            out.push_str(&member.opening()[skipped..]);
             out.push_str(self.get(member));
         }
         out.push('}');

@@ -10,6 +10,7 @@ mod report;
 mod secret;
 mod sink;
 mod tail;
+mod tally;
 mod unsigned;
 mod verifier;
 mod writer;

@@ -5,6 +5,7 @@ use audit_core::Hash;
 /// What verifying a file found, and what it could not show.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FileReport {
+    pub(super) is_valid: bool,
     pub(super) entries: u64,
     pub(super) last_hash: Option<Hash>,
     pub(super) problems: Vec<FileProblem>,
@@ -13,9 +14,9 @@ pub struct FileReport {
 }
 
 impl FileReport {
-    /// Whether no problem was found. The [notices](Self::notices) say what that leaves open.
+    /// Whether every line was verified. The [notices](Self::notices) say what that leaves open.
     pub fn is_valid(&self) -> bool {
-        self.problem_count == 0
+        self.is_valid
     }
 
     /// How many lines are entries, sound or not.
@@ -23,7 +24,7 @@ impl FileReport {
         self.entries
     }
 
-    /// The last entry's `content_hash`. Kept elsewhere, it exposes a later cut.
+    /// The last entry's `content_hash`, if the file is valid. Kept elsewhere, it exposes a later cut.
     pub fn last_hash(&self) -> Option<Hash> {
         self.last_hash
     }

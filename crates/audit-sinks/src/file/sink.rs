@@ -9,7 +9,7 @@ use audit_core::{AuditEntry, AuditSink, SinkError, SinkIntegrity};
 use super::disk::Disk;
 use super::error::Context;
 use super::secret::Secret;
-use super::verifier::open_settled;
+use super::verifier::open_between_writes;
 use super::writer::Writer;
 use super::{FileError, HashChainVerifier, SignedAuditEntry, TornLine, names};
 use crate::lock;
@@ -41,7 +41,7 @@ impl FileAuditSink {
     /// Creates the file, or goes on with one that this sink or the toolkit began. Its mode
     /// becomes 0600. The sink's copy of the secret is wiped when it is dropped.
     ///
-    /// Only the last line is checked, and it must hold under `secret`. If it is unfinished, it is
+    /// Only the last line is checked, and it must verify under `secret`. If it is unfinished, it is
     /// [set aside](Self::torn_lines) and the one before it is checked.
     pub fn open(path: impl AsRef<Path>, secret: impl AsRef<[u8]>) -> Result<Self, FileError> {
         let secret = secret.as_ref();
@@ -94,7 +94,7 @@ impl FileAuditSink {
             self.snapshot().map_err(|error| diagnose(error, &self.verifier))?;
         let mut count = 0;
         for path in &rotated {
-            let file = open_settled(path).doing("read", path)?;
+            let file = open_between_writes(path).doing("read", path)?;
             count += self.verifier.require_valid(path, file, &mut visit)?.entries();
         }
         Ok(count + self.verifier.require_valid(&self.path, current, visit)?.entries())

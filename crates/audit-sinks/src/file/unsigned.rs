@@ -5,7 +5,7 @@ use super::SignedAuditEntry;
 use super::members::{ENTRY, Member};
 
 /// Reads the toolkit's entries as a capture, an export or a proof holds them: with the members of
-/// a file's line, but another hash and no signature. It serves the facade, and is no public API.
+/// a file's line, but another hash and no signature. It serves audit-toolkit, and is no public API.
 #[derive(Debug, Default)]
 pub struct UnsignedReader {
     document: Document,
@@ -14,10 +14,10 @@ pub struct UnsignedReader {
 }
 
 impl UnsignedReader {
-    /// Reads the entry that starts on `line`, and says whether its `entry_hash` holds.
+    /// Reads the entry that starts on `line`, and says whether its `entry_hash` matches.
     pub fn read(&mut self, text: &[u8], line: u64, by: Printed) -> Result<bool, String> {
         let Self { document, payload, entry } = self;
-        entry.read(text, document, false).map_err(|flaw| flaw.to_string())?;
+        entry.read(text, document, false).map_err(|error| error.to_string())?;
         entry.line = line;
         let values = &mut entry.values;
         // `str()` puts a space for the T, and Pydantic a Z for the offset.
@@ -28,15 +28,15 @@ impl UnsignedReader {
             return Ok(true);
         }
         let (printed, mut trial) = (values.clone(), values.clone());
-        let holds = find_hashed_form(document, printed.get(Member::Data), by, |data| {
+        let found = find_hashed_form(document, printed.get(Member::Data), by, |data| {
             trial.clone_from(&printed);
             trial.set(Member::Data, |out| out.push_str(data));
             carried == Some(Hash::of(trial.payload(ENTRY, payload)))
         });
-        if holds == Ok(true) {
+        if found == Ok(true) {
             *values = trial;
         }
-        holds.map_err(|flaw| flaw.to_string())
+        found.map_err(|error| error.to_string())
     }
 
     /// The entry last read.

@@ -99,7 +99,9 @@ impl Writer {
         loop {
             let lock = Lock::wait_for(self.file()).doing("lock", &self.path)?;
             let length = self.file().metadata().doing("read", &self.path)?.len();
-            if length < self.end.length || !self.last_line_stands().doing("read", &self.path)? {
+            if length < self.end.length
+                || !self.last_line_is_unchanged().doing("read", &self.path)?
+            {
                 return Err(FileError::Cut(self.path.clone()));
             }
             if self.is_at(&self.path).doing("open", &self.path)? {
@@ -152,16 +154,16 @@ impl Writer {
         result
     }
 
-    /// Takes up the chain from the last line, which must hold, after setting aside a torn one.
+    /// Takes up the chain from the last line, which must verify, after setting aside a torn one.
     fn catch_up(&mut self, length: u64) -> Result<(), FileError> {
         let last_before = |end| tail::last_line(self.file.as_file(), end).doing("read", &self.path);
         let refusal = || FileError::BadLastLine(self.path.clone());
         let (mut last, mut sound_length) = (last_before(length)?, length);
         if let Some(tail::LastLine { start, text: Some(text), is_ended: false }) = &last
-            && let Err(flaw) = self.codec.decode(text, None)
+            && let Err(error) = self.codec.decode(text, None)
         {
             let before = last_before(*start)?;
-            if !flaw.is_torn(text, before.is_some()) {
+            if !error.is_torn(text, before.is_some()) {
                 return Err(refusal());
             }
             (sound_length, last) = (*start, before);
@@ -169,7 +171,7 @@ impl Writer {
         let mut end = End { length: sound_length, ..End::default() };
         if let Some(line) = last {
             let findings = self.codec.decode(&line.text.ok_or_else(refusal)?, Some(&self.secret));
-            if !findings.is_ok_and(|findings| findings.edit.is_none() && !findings.bad_signature) {
+            if !findings.is_ok_and(|findings| findings.is_verified) {
                 return Err(refusal());
             }
             end.content_hash = self.codec.entry.content_hash();
@@ -197,7 +199,7 @@ impl Writer {
     /// This waits until the file is known to be an audit file, so a mistyped path changes nothing.
     fn prepare(&mut self) -> Result<(), FileError> {
         if !self.is_prepared {
-            disk::tighten(self.file()).doing("set mode 0600 on", &self.path)?;
+            disk::make_private(self.file()).doing("set mode 0600 on", &self.path)?;
             self.disk.sync_name(&self.path).doing("sync the folder of", &self.path)?;
             self.is_prepared = true;
         }
@@ -220,7 +222,7 @@ impl Writer {
         Ok(rotated.iter().rev().any(|path| self.is_at(path).unwrap_or(false)))
     }
 
-    fn last_line_stands(&self) -> io::Result<bool> {
+    fn last_line_is_unchanged(&self) -> io::Result<bool> {
         let End { length, last_line, .. } = &self.end;
         Ok(tail::read(self.file(), length - last_line.len() as u64..*length)? == *last_line)
     }

@@ -20,13 +20,13 @@ pub(crate) fn write(record: Record<'_>, form: Form, out: &mut String) -> bool {
     let is_checkpoint = matches!(record, Record::Checkpoint(_));
     let is_stub = form == Form::Stub && !is_checkpoint;
     let facts = Facts::of(record);
-    let mut line = Line { out, most: if is_stub { IN_STUB } else { usize::MAX }, is_cut: is_stub };
+    let mut line = Line { out, max: if is_stub { IN_STUB } else { usize::MAX }, is_cut: is_stub };
 
     line.own(format_args!("CEF:0|{PRODUCT}|{PRODUCT}|{VERSION}|"));
     line.header(or_unknown(facts.kind), USUAL);
     line.header(facts.title(), 512);
     let (severity, time) = (severity_on(SEVERITIES, record), unix_millis(record));
-    line.own(format_args!("{severity}|rt={time} cat={}", record.sort()));
+    line.own(format_args!("{severity}|rt={time} cat={}", record.type_name()));
     // The hashes come before any value that an agent wrote, so a line cut in transit keeps them.
     match record {
         Record::Entry(entry) => {
@@ -66,7 +66,7 @@ pub(crate) fn write(record: Record<'_>, form: Form, out: &mut String) -> bool {
 
 struct Line<'a> {
     out: &'a mut String,
-    most: usize,
+    max: usize,
     is_cut: bool,
 }
 
@@ -77,30 +77,30 @@ impl Line<'_> {
     }
 
     /// Tenzir takes an escaped backslash at the end of a field to escape the pipe after it.
-    fn header(&mut self, text: &str, most: usize) {
-        self.value(&spell_out(text, *b"\\\\", is_unprintable), most, b'|');
+    fn header(&mut self, text: &str, max: usize) {
+        self.value(&escape_as_codes(text, *b"\\\\", is_unprintable), max, b'|');
         self.out.push('|');
     }
 
     /// CEF allows quotes and pipes here. But to Tenzir a quote opens a string, which swallows the
     /// later keys, and a pipe spoils the line.
-    fn pair(&mut self, opening: &str, text: &str, most: usize) {
+    fn pair(&mut self, opening: &str, text: &str, max: usize) {
         if !text.is_empty() {
             self.out.push_str(opening);
-            self.value(&spell_out(text, *b"\"|", has_no_escape), most, b'=');
+            self.value(&escape_as_codes(text, *b"\"|", has_no_escape), max, b'=');
         }
     }
 
     /// It keeps its quotes, so it must come last.
-    fn raw_event(&mut self, json: &str, most: usize) {
+    fn raw_event(&mut self, json: &str, max: usize) {
         self.out.push_str(" rawEvent=");
-        self.value(&spell_out(json, *b"||", has_no_escape), most, b'=');
+        self.value(&escape_as_codes(json, *b"||", has_no_escape), max, b'=');
     }
 
-    fn value(&mut self, text: &str, most: usize, delimiter: u8) {
-        let most = most.min(self.most);
-        self.is_cut |= text.len() > most;
-        push_escaped(self.out, &cut(text, most), delimiter);
+    fn value(&mut self, text: &str, max: usize, delimiter: u8) {
+        let max = max.min(self.max);
+        self.is_cut |= text.len() > max;
+        push_escaped(self.out, &cut(text, max), delimiter);
     }
 }
 
@@ -109,7 +109,7 @@ fn has_no_escape(c: char) -> bool {
 }
 
 /// Writes `signs` and unsafe characters as `\u001b`. Inside JSON, that is still the same value.
-fn spell_out(text: &str, signs: [u8; 2], is_unsafe: fn(char) -> bool) -> Cow<'_, str> {
+fn escape_as_codes(text: &str, signs: [u8; 2], is_unsafe: fn(char) -> bool) -> Cow<'_, str> {
     if is_plain(text, signs) {
         return text.into();
     }

@@ -43,7 +43,7 @@ const BASE_EVENT: Class = Class {
 
 pub(super) fn write(record: Record<'_>, out: &mut String) {
     let facts = Facts::of(record);
-    let (class, particulars): (_, fn(&mut Object<'_>, &Facts<'_>)) = match record {
+    let (class, class_members): (_, fn(&mut Object<'_>, &Facts<'_>)) = match record {
         Record::Checkpoint(_) => (BASE_EVENT, |_, _| {}),
         _ if facts.is_alert => (DETECTION_FINDING, finding),
         _ => (API_ACTIVITY, activity),
@@ -58,7 +58,7 @@ pub(super) fn write(record: Record<'_>, out: &mut String) {
         event.literal("severity_id", severity_on(SEVERITIES, record));
         event.text("message", facts.reason);
         event.object("metadata", |it| metadata(it, record, &facts, &class));
-        particulars(event, &facts);
+        class_members(event, &facts);
         event.object("unmapped", |it| unmapped(it, record, &facts));
         event.text("raw_data", &record.to_json());
     });

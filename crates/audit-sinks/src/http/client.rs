@@ -3,14 +3,13 @@
 
 use std::sync::Arc;
 use std::time::Duration;
-use std::{fmt, io};
+use std::{env, fmt, io};
 
 use rustls::pki_types::CertificateDer;
-use ureq::Agent;
 use ureq::http::{HeaderMap, Request, Response, Uri};
 use ureq::tls::{Certificate, ClientCert, PrivateKey, RootCerts, TlsConfig};
+use ureq::{Agent, Proxy, ProxyProtocol};
 
-use super::proxy;
 use super::tls::{Tls, TlsError, provider};
 
 const MAX_REPLY_BYTES: u64 = 4 << 20;
@@ -83,13 +82,13 @@ pub(crate) struct Client {
 impl Client {
     /// `timeout` covers a whole request, from looking up the name to the reply's last byte.
     pub(crate) fn new(url: Url, timeout: Duration, tls: &Tls) -> Result<Self, HttpError> {
-        let proxy = proxy::from_env(&url)?;
+        let proxy = proxy_for(&url)?;
         let mut config = Agent::config_builder()
             .timeout_global(Some(timeout))
             .http_status_as_error(false)
             // Following one would hand the headers and the entries to another server.
             .max_redirects(0);
-        if url.is_https() || proxy.as_ref().is_some_and(proxy::uses_tls) {
+        if url.is_https() || proxy.as_ref().is_some_and(uses_tls) {
             config = config.tls_config(tls.config()?);
         }
         Ok(Self { agent: config.proxy(proxy).build().new_agent(), url })
@@ -129,6 +128,28 @@ impl Tls {
             .client_cert(identity.transpose()?)
             .build())
     }
+}
+
+/// The proxy for `url`. Left alone, ureq would ignore both the URL's scheme and a bad value.
+fn proxy_for(url: &Url) -> Result<Option<Proxy>, HttpError> {
+    // This is the only way to ureq's reading of NO_PROXY.
+    if Proxy::try_from_env().is_some_and(|proxy| proxy.is_no_proxy(url.uri())) {
+        return Ok(None);
+    }
+    let for_scheme = match url.is_https() {
+        true => ["https_proxy", "HTTPS_PROXY"],
+        false => ["http_proxy", "HTTP_PROXY"],
+    };
+    let mut names = for_scheme.into_iter().chain(["all_proxy", "ALL_PROXY"]);
+    let set = |name| Some((name, env::var_os(name).filter(|value| !value.is_empty())?));
+    let Some((name, value)) = names.find_map(set) else { return Ok(None) };
+    let proxy = value.to_str().and_then(|value| Proxy::new(value).ok());
+    let proxy = proxy.filter(|proxy| proxy.protocol() == ProxyProtocol::Http || uses_tls(proxy));
+    proxy.map(Some).ok_or(HttpError::Proxy(name))
+}
+
+fn uses_tls(proxy: &Proxy) -> bool {
+    proxy.protocol() == ProxyProtocol::Https
 }
 
 fn transport(error: ureq::Error) -> HttpError {

@@ -2,8 +2,6 @@
 
 #[cfg(feature = "_http")]
 mod client;
-#[cfg(feature = "_http")]
-mod proxy;
 mod tls;
 
 #[cfg(feature = "_http")]

@@ -94,11 +94,11 @@ fn pause_after(status: &Status, usual: Duration, left: Duration) -> Option<Durat
     let info = status.get_details_retry_info();
     let is_throttled = status.code() == Code::ResourceExhausted && info.is_some();
     let asked = info.and_then(|info| info.retry_delay).unwrap_or_default();
-    ((is_throttled || may_pass(status)) && asked <= left).then(|| usual.max(asked))
+    ((is_throttled || is_retryable(status)) && asked <= left).then(|| usual.max(asked))
 }
 
 /// The codes that OTLP calls retryable, and a lost connection, which alone has a source.
-fn may_pass(status: &Status) -> bool {
+fn is_retryable(status: &Status) -> bool {
     use Code::{Aborted, Cancelled, DataLoss, DeadlineExceeded, OutOfRange, Unavailable};
     status.source().is_some()
         || matches!(

@@ -46,7 +46,7 @@ impl Transport for Http {
     fn export(&mut self, batch: LogBatch<'_>) -> Outcome {
         let error = futures_executor::block_on(self.exporter.export(batch)).err();
         let unsent = || Err(error.map_or("nothing was sent".to_owned(), |error| error.to_string()));
-        self.client.replace_latest(None).unwrap_or_else(unsent)
+        lock(&self.client.latest).take().unwrap_or_else(unsent)
     }
 }
 
@@ -58,19 +58,13 @@ struct WatchedClient {
     latest: Mutex<Option<Outcome>>,
 }
 
-impl WatchedClient {
-    fn replace_latest(&self, outcome: Option<Outcome>) -> Option<Outcome> {
-        std::mem::replace(&mut lock(&self.latest), outcome)
-    }
-}
-
 #[async_trait::async_trait]
 impl HttpClient for WatchedClient {
     async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         let (mut head, body) = request.into_parts();
         head.headers.extend(self.headers.clone());
         let reply = self.client.post(head.headers, &body);
-        self.replace_latest(Some(reply.as_ref().map_err(ToString::to_string).and_then(read)));
+        *lock(&self.latest) = Some(reply.as_ref().map_err(ToString::to_string).and_then(read));
         Ok(reply?.map(Bytes::from))
     }
 }

@@ -11,8 +11,8 @@ use opentelemetry::logs::AnyValue;
 use opentelemetry_sdk::logs::{LogBatch, SdkLogRecord};
 
 use super::OTelError;
-use super::settings::Settings;
-use super::transport::{self, Transport};
+use super::settings::{Protocol, Settings};
+use super::transport::Transport;
 use crate::lock;
 
 /// Receivers commonly refuse a request above 4 MiB.
@@ -49,15 +49,19 @@ impl Pipeline {
         let Settings { request_timeout, flush_timeout, .. } = settings;
         let shared = health.clone();
         let work = move || {
-            let opened = transport::open(&settings);
-            let _ = started.send(opened.as_ref().map(|_| ()).map_err(Clone::clone));
+            let opened = match settings.protocol {
+                Protocol::Http => super::http::open(&settings),
+                #[cfg(feature = "otel-grpc")]
+                Protocol::Grpc => super::grpc::open(&settings),
+            };
+            let _ = started.send(opened.as_ref().map(drop).map_err(ToString::to_string));
             if let Ok(transport) = opened {
                 Worker { transport, settings, scope, health: shared }.run(&messages);
             }
         };
         let spawned = thread::Builder::new().name("audit-otlp".to_owned()).spawn(work);
         spawned.map_err(|error| OTelError::Start(error.to_string()))?;
-        start.recv().map_err(|_| OTelError::Stopped)??;
+        start.recv().map_err(|_| OTelError::Stopped)?.map_err(OTelError::Start)?;
         Ok(Self { queue, health, request_timeout, flush_timeout })
     }
 

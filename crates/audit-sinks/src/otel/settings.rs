@@ -127,10 +127,10 @@ fn choice(found: Option<Variable>, default: &str, other: &str) -> Result<bool, O
     }
 }
 
-fn number(found: Option<Variable>, default: usize, most: usize) -> Result<usize, OTelError> {
+fn number(found: Option<Variable>, default: usize, max: usize) -> Result<usize, OTelError> {
     let Some(found) = found else { return Ok(default) };
-    let number = found.value.parse().ok().filter(|number| (1..=most).contains(number));
-    number.ok_or_else(|| found.bad(format!("must be a whole number from 1 to {most}")))
+    let number = found.value.parse().ok().filter(|number| (1..=max).contains(number));
+    number.ok_or_else(|| found.bad(format!("must be a whole number from 1 to {max}")))
 }
 
 fn millis(found: Option<Variable>, default: usize) -> Result<Duration, OTelError> {

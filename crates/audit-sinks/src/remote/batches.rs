@@ -9,7 +9,7 @@ use audit_core::{Hash, Printable};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::protocol::{Protocol, Reply, Verdict, set_secret};
+use super::protocol::{Protocol, Reply, Request, Verdict, bad_credentials, set_secret};
 use super::redact::{addressing, redact};
 use super::sink::Transport;
 use super::{Endpoint, RemoteSink, SettingsError};
@@ -18,15 +18,16 @@ use crate::http::{Client, HeaderMap, HeaderValue, HttpError, Url};
 
 const FRAME_BYTES: usize = 512;
 /// A stub fits in this, whatever needs escaping.
-const LEAST_BYTES: usize = 8 << 10;
+const MIN_BYTES: usize = 8 << 10;
 const MESSAGE_BYTES: usize = 400;
 
-/// Opens a sink that speaks `protocol`.
+/// Opens a sink that speaks `protocol`. A URL with no path gets `default_path`, query and all.
 pub(super) fn open<P: Protocol>(
     protocol: P,
     endpoint: Endpoint,
+    default_path: &str,
 ) -> Result<RemoteSink, SettingsError> {
-    Ok(RemoteSink::new(Batches::new(protocol, endpoint.clone())?, &endpoint))
+    Ok(RemoteSink::new(Batches::new(protocol, endpoint.clone(), default_path)?, &endpoint))
 }
 
 pub(super) fn url_of(endpoint: &Endpoint, default_path: &str) -> Result<Url, SettingsError> {
@@ -48,14 +49,10 @@ pub(super) fn client_for(url: Url, endpoint: &Endpoint) -> Result<Client, Settin
 
 impl From<HttpError> for Obstacle {
     fn from(error: HttpError) -> Self {
-        let is_passing = matches!(
-            error,
-            HttpError::Transport(_) | HttpError::Interrupted(_) | HttpError::TimedOut
-        );
-        Self::new(
-            if is_passing { ObstacleKind::Unavailable } else { ObstacleKind::Settings },
-            error,
-        )
+        match error {
+            HttpError::Proxy(_) | HttpError::Tls(_) => Self::new(ObstacleKind::Settings, error),
+            _ => Self::new(ObstacleKind::Unavailable, error),
+        }
     }
 }
 
@@ -63,6 +60,7 @@ pub(super) struct Batches<P> {
     protocol: P,
     client: Client,
     url: Url,
+    default_path: String,
     endpoint: Endpoint,
     headers: HeaderMap,
     max_bytes: usize,
@@ -79,10 +77,10 @@ struct Item<'a> {
 }
 
 impl<P: Protocol> Batches<P> {
-    pub(super) fn new(protocol: P, endpoint: Endpoint) -> Result<Self, SettingsError> {
-        let url = url_of(&endpoint, &protocol.default_path())?;
+    pub(super) fn new(protocol: P, endpoint: Endpoint, path: &str) -> Result<Self, SettingsError> {
+        let url = url_of(&endpoint, path)?;
         let max_bytes = endpoint.max_bytes.unwrap_or(P::MAX_BYTES);
-        if max_bytes < LEAST_BYTES {
+        if max_bytes < MIN_BYTES {
             return Err(SettingsError::new("the largest request must be at least 8192 bytes"));
         }
         let mut headers = HeaderMap::new();
@@ -90,14 +88,13 @@ impl<P: Protocol> Batches<P> {
         if endpoint.gzip {
             headers.insert("content-encoding", HeaderValue::from_static("gzip"));
         }
-        endpoint
-            .headers
-            .iter()
-            .try_for_each(|(name, value)| set_secret(&mut headers, name, value))?;
+        for (name, value) in &endpoint.headers {
+            set_secret(&mut headers, name, value)?;
+        }
         endpoint.read_token()?;
         let client = client_for(url.clone(), &endpoint)?;
-        let batch_bytes = AtomicUsize::new(max_bytes);
-        Ok(Self { protocol, client, url, endpoint, headers, max_bytes, batch_bytes })
+        let (default_path, batch_bytes) = (path.to_owned(), AtomicUsize::new(max_bytes));
+        Ok(Self { protocol, client, url, default_path, endpoint, headers, max_bytes, batch_bytes })
     }
 
     fn encode<'a>(&self, record: Record<'a>, form: Form, buffer: &mut Vec<u8>) -> Item<'a> {
@@ -110,13 +107,13 @@ impl<P: Protocol> Batches<P> {
         Item { record, bytes: start..buffer.len(), form, is_cut }
     }
 
-    /// Sends `items` in as few requests as fit, and at most `most` in each. Once the timeout has
+    /// Sends `items` in as few requests as fit, and at most `max` in each. Once the timeout has
     /// passed `since`, it returns with what is settled, so that its caller can save that, or stop.
-    fn send_all(&self, items: &[Item<'_>], buffer: &[u8], most: usize, since: Instant) -> Delivery {
+    fn send_all(&self, items: &[Item<'_>], buffer: &[u8], max: usize, since: Instant) -> Delivery {
         let mut all = Delivery::default();
         while all.settled() < items.len() && all.obstacle().is_none() {
             let rest = &items[all.settled()..];
-            let count = self.fitting(rest.iter().take(most).map(|item| item.bytes.len()));
+            let count = self.fitting(rest.iter().take(max).map(|item| item.bytes.len()));
             all = all.then(self.send(&rest[..count], buffer, since));
             if since.elapsed() > self.endpoint.timeout {
                 break;
@@ -129,8 +126,8 @@ impl<P: Protocol> Batches<P> {
         let mut body = Vec::with_capacity(items.iter().map(|item| item.bytes.len() + 1).sum());
         let parts = Vec::from_iter(items.iter().map(|item| &buffer[item.bytes.clone()]));
         self.protocol.frame(&parts, &mut body);
-        let judge = |reply: &_, sent: &_| self.protocol.judge(reply, items.len(), sent);
-        match (self.post(&body, items.len(), judge).unwrap_or_else(Verdict::from), items) {
+        let read_reply = |reply: &_, sent: &_| self.protocol.read_reply(reply, items.len(), sent);
+        match (self.post(&body, items.len(), read_reply).unwrap_or_else(Verdict::from), items) {
             (Verdict::Itemised(delivery), _) => {
                 if delivery.obstacle().is_none() && delivery.settled() == 0 {
                     let why = "its reply does not say what became of the records";
@@ -160,17 +157,18 @@ impl<P: Protocol> Batches<P> {
         }
     }
 
-    /// Makes one request of `count` records. `judge` gets the reply, and the request's headers.
+    /// Makes one request of `count` records. `read_reply` gets the reply, and the request's headers.
     pub(super) fn post(
         &self,
         body: &[u8],
         count: usize,
-        judge: impl FnOnce(&Reply, &HeaderMap) -> Verdict,
+        read_reply: impl FnOnce(&Reply, &HeaderMap) -> Verdict,
     ) -> Result<Verdict, Obstacle> {
-        let token = self.endpoint.read_token();
-        let token = token.map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
-        let mut headers = self.headers.clone();
-        self.protocol.authorise(token.as_deref().map(String::as_str), body, &mut headers)?;
+        let token = self.endpoint.read_token().map_err(bad_credentials)?;
+        let token = token.as_deref().map(String::as_str);
+        let mut request = Request { token, body, headers: self.headers.clone() };
+        self.protocol.authorise(&mut request)?;
+        let headers = request.headers;
         let compressed = self.endpoint.gzip.then(|| gzip(body));
         let sent = compressed.as_deref().unwrap_or(body);
         let mut reply = self.client.post(headers.clone(), sent);
@@ -178,7 +176,7 @@ impl<P: Protocol> Batches<P> {
         if let Err(HttpError::Interrupted(_)) = reply {
             self.shrink_below(body.len());
             // One record cannot be split, so the server is asked before it gets the body.
-            if count == 1 && body.len() > LEAST_BYTES {
+            if count == 1 && body.len() > MIN_BYTES {
                 let mut asking = headers.clone();
                 asking.insert("expect", HeaderValue::from_static("100-continue"));
                 reply = self.client.post(asking, sent);
@@ -189,12 +187,10 @@ impl<P: Protocol> Batches<P> {
             self.shrink_below(body.len());
         }
         let clean = |text: &str| {
-            let (token, usual) =
-                (token.as_deref().map(String::as_str), self.protocol.default_path());
-            let text = redact(text, &headers, token, &self.url, &usual);
+            let text = redact(text, &headers, token, &self.url, &self.default_path);
             Printable::new(&cut(&text, MESSAGE_BYTES)).to_string()
         };
-        Ok(match judge(&reply?, &headers) {
+        Ok(match read_reply(&reply?, &headers) {
             Verdict::Itemised(delivery) => Verdict::Itemised(delivery.reworded(clean)),
             Verdict::Invalid(why) => Verdict::Invalid(clean(&why)),
             Verdict::TooLarge(why) => Verdict::TooLarge(clean(&why)),
@@ -212,7 +208,7 @@ impl<P: Protocol> Batches<P> {
     }
 
     fn shrink_below(&self, bytes: usize) {
-        self.batch_bytes.fetch_min((bytes / 2).max(LEAST_BYTES), Relaxed);
+        self.batch_bytes.fetch_min((bytes / 2).max(MIN_BYTES), Relaxed);
     }
 }
 

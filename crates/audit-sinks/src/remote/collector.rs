@@ -10,12 +10,13 @@ pub use client::{CollectorClient, CollectorError};
 use governance_events::DecisionRecord;
 pub use reply::CollectorReceipt;
 
-use super::protocol::{Protocol, Reply, Verdict, json_array};
+use super::protocol::{Protocol, Reply, Verdict, write_member};
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Form, Record, cut};
 use crate::http::HeaderMap;
 
 const ROUTES: &str = "/api/v1/audit";
+const BATCH_ROUTE: &str = "/api/v1/audit/batch";
 const STUB_FIELD_BYTES: usize = 256;
 
 /// Opens a sink for a collector (`agent-audit serve`). A record that is sent twice is stored once.
@@ -44,7 +45,7 @@ impl Collector {
 
     /// Checks the settings, without connecting.
     pub fn open(self) -> Result<RemoteSink, SettingsError> {
-        batches::open(Relay, at_batch_route(self.endpoint))
+        batches::open(BatchRoute, at_batch_route(self.endpoint), BATCH_ROUTE)
     }
 }
 
@@ -53,26 +54,23 @@ fn at_batch_route(mut endpoint: Endpoint) -> Endpoint {
     let url = endpoint.url.trim();
     let (place, query) = url.split_at(url.find('?').unwrap_or(url.len()));
     if let Some((base, "" | "/" | "/log")) = place.rsplit_once(ROUTES) {
-        endpoint.url = format!("{base}{ROUTES}/batch{query}");
+        endpoint.url = format!("{base}{BATCH_ROUTE}{query}");
     }
     endpoint
 }
 
-struct Relay;
+struct BatchRoute;
 
-impl Protocol for Relay {
+impl Protocol for BatchRoute {
     const NAME: &str = "the collector";
     const CONTENT_TYPE: &str = "application/json";
+    const FRAME: [&str; 3] = [r#"{"entries":["#, ",", "]}"];
     /// The largest entry, with its hash and the frame.
     const MAX_BYTES: usize = MAX_BODY_BYTES + 1024;
     /// The reply has a result for each, and must stay within its cap when they are all errors.
     const MAX_RECORDS: usize = 2000;
     /// It signs its own, and a fleet's would crowd its log.
     const TAKES_CHECKPOINTS: bool = false;
-
-    fn default_path(&self) -> String {
-        format!("{ROUTES}/batch")
-    }
 
     fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
         match (record, form) {
@@ -90,13 +88,7 @@ impl Protocol for Relay {
         false
     }
 
-    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
-        body.extend_from_slice(br#"{"entries":"#);
-        json_array(items, body);
-        body.push(b'}');
-    }
-
-    fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+    fn read_reply(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
         match reply::read(reply, count) {
             Ok(answers) => Verdict::Itemised(reply::itemise(&answers, reply)),
             Err(verdict) => verdict,
@@ -108,8 +100,7 @@ fn write_event(event: &AuditEvent, id: EntryId, out: &mut Vec<u8>) {
     // Writing to memory cannot fail.
     let _ = write!(out, r#"{{"entry_id":"{id}","data":{}"#, event.get_data().text());
     for (field, value) in Field::ALL.iter().filter_map(|&field| Some((field, event.get(field)?))) {
-        let _ = write!(out, r#","{field}":"#);
-        let _ = serde_json::to_writer(&mut *out, value);
+        write_member(out, field.name(), value);
     }
     out.push(b'}');
 }

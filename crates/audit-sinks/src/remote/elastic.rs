@@ -11,7 +11,7 @@ use serde_json::Value;
 use zeroize::Zeroizing;
 
 use super::protocol::{
-    Protocol, Reply, Verdict, authorization, by_status, no_receipt, retry_after, said,
+    Protocol, Reply, Request, Verdict, by_status, describe, json_of, no_receipt, retry_after,
 };
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
@@ -80,7 +80,7 @@ impl Elastic {
                  capital, space or any of \\/*?\"<>|,#:",
             ));
         }
-        batches::open(Bulk { index }, endpoint)
+        batches::open(Bulk { index }, endpoint, "/_bulk")
     }
 }
 
@@ -113,12 +113,9 @@ struct Outcome {
 impl Protocol for Bulk {
     const NAME: &str = "Elasticsearch";
     const CONTENT_TYPE: &str = "application/x-ndjson";
+    const FRAME: [&str; 3] = [""; 3];
     /// The reply has an item for each, and must stay within its cap when they are all errors.
     const MAX_RECORDS: usize = 2000;
-
-    fn default_path(&self) -> String {
-        "/_bulk".to_owned()
-    }
 
     fn target(&self) -> String {
         self.index.clone()
@@ -137,31 +134,22 @@ impl Protocol for Bulk {
         false
     }
 
-    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
-        items.iter().for_each(|item| body.extend_from_slice(item));
-    }
-
-    fn authorise(
-        &self,
-        token: Option<&str>,
-        _body: &[u8],
-        headers: &mut HeaderMap,
-    ) -> Result<(), Obstacle> {
-        let Some(token) = token else { return Ok(()) };
+    fn authorise(&self, request: &mut Request<'_>) -> Result<(), Obstacle> {
+        let Some(token) = request.token else { return Ok(()) };
         match token.split_once(' ') {
             Some((scheme @ ("ApiKey" | "Basic" | "Bearer"), rest)) => {
-                authorization(headers, scheme, rest)
+                request.authorise(scheme, Some(rest))
             }
             _ if token.contains(':') => {
-                authorization(headers, "Basic", &Zeroizing::new(BASE64_STANDARD.encode(token)))
+                request.authorise("Basic", Some(&Zeroizing::new(BASE64_STANDARD.encode(token))))
             }
-            _ => authorization(headers, "ApiKey", token),
+            _ => request.authorise("ApiKey", Some(token)),
         }
     }
 
-    fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+    fn read_reply(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
         if let Some(advice) = fault_in_settings(reply) {
-            let message = format!("{advice}; {}", said(reply));
+            let message = format!("{advice}; {}", describe(reply));
             return Obstacle::new(ObstacleKind::Settings, message).into();
         }
         by_status(reply).unwrap_or_else(|| match serde_json::from_slice(reply.body()) {
@@ -182,7 +170,7 @@ fn fault_in_settings(reply: &Reply) -> Option<&'static str> {
     if reply.status() != 400 {
         return None;
     }
-    let body: Value = serde_json::from_slice(reply.body()).ok()?;
+    let body = json_of(reply);
     let reason = body["error"].get("reason").unwrap_or(&body["error"]).as_str()?;
     if reason == INDEX_FORBIDDEN {
         return Some("the cluster needs rest.action.multi.allow_explicit_index");

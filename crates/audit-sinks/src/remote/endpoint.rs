@@ -5,7 +5,8 @@ use std::time::Duration;
 use audit_core::Printable;
 use zeroize::Zeroizing;
 
-use super::secret_file::{SecretFile, one_line};
+use super::SettingsError;
+use super::secret::{Secret, SecretFile, one_line};
 use crate::http::Tls;
 
 /// Where a remote sink sends, and how. Nothing is checked until the sink is opened.
@@ -14,7 +15,7 @@ use crate::http::Tls;
 #[derive(Clone)]
 pub struct Endpoint {
     pub(super) url: String,
-    token: Option<Token>,
+    token: Option<Secret>,
     pub(super) headers: Vec<(String, Zeroizing<String>)>,
     ca_file: Option<SecretFile>,
     identity: Option<(SecretFile, SecretFile)>,
@@ -22,23 +23,6 @@ pub struct Endpoint {
     pub(super) patience: Duration,
     pub(super) gzip: bool,
     pub(super) max_bytes: Option<usize>,
-}
-
-#[derive(Clone)]
-enum Token {
-    Text(Zeroizing<String>),
-    File(SecretFile),
-}
-
-/// Why a sink cannot be opened. It never quotes a credential.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct SettingsError(String);
-
-impl SettingsError {
-    pub(crate) fn new(message: impl fmt::Display) -> Self {
-        Self(message.to_string())
-    }
 }
 
 impl Endpoint {
@@ -60,14 +44,14 @@ impl Endpoint {
     /// The credential, which each protocol sends in its own way.
     #[must_use]
     pub fn token(self, token: impl Into<String>) -> Self {
-        Self { token: Some(Token::Text(token.into().into())), ..self }
+        Self { token: Some(Secret::Text(token.into().into())), ..self }
     }
 
     /// A file with the credential, without the white space around it. It is read for each request,
     /// so it can be replaced. A pipe is read once.
     #[must_use]
     pub fn token_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { token: Some(Token::File(SecretFile::new(path))), ..self }
+        Self { token: Some(Secret::File(SecretFile::new(path))), ..self }
     }
 
     /// Adds an HTTP header, whose value is treated as a credential.
@@ -87,7 +71,7 @@ impl Endpoint {
     #[must_use]
     pub fn client_certificate(self, chain: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
         let (chain, key) = (SecretFile::new(chain), SecretFile::new(key));
-        let key = if key.path() == chain.path() { chain.clone() } else { key };
+        let key = if key.path == chain.path { chain.clone() } else { key };
         Self { identity: Some((chain, key)), ..self }
     }
 
@@ -117,30 +101,24 @@ impl Endpoint {
         Self { max_bytes: Some(bytes), ..self }
     }
 
+    /// The facade keys its redactor from the token. Users have no need to read one back.
     #[doc(hidden)]
     pub fn read_token(&self) -> Result<Option<Zeroizing<String>>, SettingsError> {
-        match &self.token {
-            None => Ok(None),
-            Some(Token::Text(text)) => one_line(text, "the token").map(Some),
-            Some(Token::File(file)) => file.line("the token file").map(Some),
-        }
+        let read = |token: &Secret| one_line(&token.read("the token file")?, "the token");
+        self.token.as_ref().map(read).transpose()
     }
 
     pub(super) fn tls(&self) -> Result<Tls, SettingsError> {
-        let authorities = self.ca_file.as_ref().map(|file| read_pem(file, "the CA file"));
+        let read = |file: &SecretFile, what: &str| {
+            let what = format!("{what} {}", Printable::excerpt(&file.path.to_string_lossy()));
+            file.text(&what).map(|pem| pem.as_bytes().to_vec())
+        };
+        let authorities = self.ca_file.as_ref().map(|file| read(file, "the CA file"));
         let identity = self.identity.as_ref().map(|(chain, key)| {
-            Ok((
-                read_pem(chain, "the client certificate file")?,
-                read_pem(key, "the client key file")?,
-            ))
+            Ok((read(chain, "the client certificate file")?, read(key, "the client key file")?))
         });
         Ok(Tls { authorities: authorities.transpose()?, identity: identity.transpose()? })
     }
-}
-
-fn read_pem(file: &SecretFile, what: &str) -> Result<Vec<u8>, SettingsError> {
-    let what = format!("{what} {}", Printable::excerpt(&file.path().to_string_lossy()));
-    Ok(file.text(&what)?.as_bytes().to_vec())
 }
 
 /// A URL may hold a credential too.

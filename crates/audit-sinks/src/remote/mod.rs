@@ -7,13 +7,14 @@ mod collector;
 #[cfg(feature = "elastic")]
 mod elastic;
 mod endpoint;
+mod error;
 #[cfg(feature = "otlp")]
 mod otlp;
 #[cfg(feature = "_post")]
 mod protocol;
 #[cfg(feature = "_post")]
 mod redact;
-mod secret_file;
+mod secret;
 #[cfg(feature = "sentinel")]
 mod sentinel;
 mod sink;
@@ -28,7 +29,8 @@ mod webhook;
 pub use collector::{Collector, CollectorClient, CollectorError, CollectorReceipt};
 #[cfg(feature = "elastic")]
 pub use elastic::Elastic;
-pub use endpoint::{Endpoint, SettingsError};
+pub use endpoint::Endpoint;
+pub use error::SettingsError;
 #[cfg(feature = "otlp")]
 pub use otlp::Otlp;
 #[cfg(feature = "sentinel")]

@@ -2,10 +2,10 @@
 
 mod request;
 
-use audit_core::json::{Json, JsonView};
 use prost::Message;
+use serde_json::Value;
 
-use super::protocol::{Protocol, Reply, Verdict, by_status};
+use super::protocol::{Protocol, Reply, Verdict, by_status, json_of};
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::HeaderMap;
@@ -45,7 +45,7 @@ impl Otlp {
         if !(1..=MAX_NAME_BYTES).contains(&self.service_name.len()) {
             return Err(SettingsError::new("the service name must have from 1 to 255 bytes"));
         }
-        batches::open(Logs { service_name: self.service_name }, self.endpoint)
+        batches::open(Logs { service_name: self.service_name }, self.endpoint, "/v1/logs")
     }
 }
 
@@ -58,10 +58,6 @@ impl Protocol for Logs {
     const CONTENT_TYPE: &str = "application/x-protobuf";
     /// A collector may pass a request on by gRPC, whose usual limit is 4 MiB.
     const MAX_BYTES: usize = 4_000_000;
-
-    fn default_path(&self) -> String {
-        "/v1/logs".to_owned()
-    }
 
     fn target(&self) -> String {
         self.service_name.clone()
@@ -76,11 +72,11 @@ impl Protocol for Logs {
         request::frame(&self.service_name, items, body);
     }
 
-    fn judge(&self, reply: &Reply, count: usize, _: &HeaderMap) -> Verdict {
-        if let Some(verdict) = by_status(with_plain_complaint(reply).as_ref().unwrap_or(reply)) {
+    fn read_reply(&self, reply: &Reply, count: usize, _: &HeaderMap) -> Verdict {
+        if let Some(verdict) = by_status(with_plain_error(reply).as_ref().unwrap_or(reply)) {
             return verdict;
         }
-        let Some(PartialSuccess { rejected, message }) = partial_success(reply.body()) else {
+        let Some(PartialSuccess { rejected, message }) = partial_success(reply) else {
             return Obstacle::new(ObstacleKind::Settings, "its reply is not one of OTLP").into();
         };
         // OTLP does not say which were rejected, and forbids sending the request again.
@@ -118,29 +114,26 @@ struct Status {
 }
 
 /// A failure with its message in place of the protobuf around it.
-fn with_plain_complaint(reply: &Reply) -> Option<Reply> {
+fn with_plain_error(reply: &Reply) -> Option<Reply> {
     let status = (!reply.status().is_success()).then(|| Status::decode(&reply.body()[..]))?;
     let message = status.ok().map(|status| status.message).filter(|text| !text.is_empty())?;
     Some(reply.clone().map(|_| message.into_bytes()))
 }
 
 /// Some receivers answer in JSON whatever they were sent.
-fn partial_success(body: &[u8]) -> Option<PartialSuccess> {
-    let json = str::from_utf8(body).ok().and_then(|text| Json::parse(text).ok());
-    let Some(json) = json.filter(|json| json.view().is_object()) else {
-        return Some(Receipt::decode(body).ok()?.partial_success.unwrap_or_default());
+fn partial_success(reply: &Reply) -> Option<PartialSuccess> {
+    let json @ Value::Object(_) = json_of(reply) else {
+        return Some(Receipt::decode(&reply.body()[..]).ok()?.partial_success.unwrap_or_default());
     };
-    let Some(partial) = either(json.view(), "partialSuccess", "partial_success") else {
-        return Some(PartialSuccess::default());
-    };
+    let partial = either(&json, "partialSuccess", "partial_success");
     let rejected = match either(partial, "rejectedLogRecords", "rejected_log_records") {
-        Some(number) => number.text().trim_matches('"').parse().ok()?,
-        None => 0,
+        Value::Null => 0,
+        number => number.to_string().trim_matches('"').parse().ok()?,
     };
-    let message = either(partial, "errorMessage", "error_message").and_then(JsonView::as_str);
-    Some(PartialSuccess { rejected, message: message.unwrap_or_default().into_owned() })
+    let message = either(partial, "errorMessage", "error_message").as_str();
+    Some(PartialSuccess { rejected, message: message.unwrap_or_default().to_owned() })
 }
 
-fn either<'a>(object: JsonView<'a>, name: &str, other: &str) -> Option<JsonView<'a>> {
-    object.get(name).or_else(|| object.get(other)).filter(|value| !value.is_null())
+fn either<'a>(object: &'a Value, name: &str, other: &str) -> &'a Value {
+    object.get(name).unwrap_or(&object[other])
 }

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use serde_json::Value;
+
 use super::SettingsError;
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::{HeaderMap, HeaderName, HeaderValue, Response};
@@ -20,9 +22,8 @@ pub(super) trait Protocol: Send + Sync + 'static {
     const MAX_BYTES: usize = 1_000_000;
     const MAX_RECORDS: usize = usize::MAX;
     const TAKES_CHECKPOINTS: bool = true;
-
-    /// The path and query for a URL that has none.
-    fn default_path(&self) -> String;
+    /// What a body has before, between and after its records.
+    const FRAME: [&str; 3] = ["[", ",", "]"];
 
     /// The settings that make one URL several destinations, such as an index.
     fn target(&self) -> String {
@@ -34,22 +35,41 @@ pub(super) trait Protocol: Send + Sync + 'static {
 
     /// Makes a body of encoded records, adding at most a byte for each and 512 in all.
     fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
-        json_array(items, body);
+        let [opening, separator, closing] = Self::FRAME.map(str::as_bytes);
+        body.extend_from_slice(opening);
+        for (position, item) in items.iter().enumerate() {
+            body.extend_from_slice(if position > 0 { separator } else { b"" });
+            body.extend_from_slice(item);
+        }
+        body.extend_from_slice(closing);
     }
 
-    /// Adds the credential, and whatever else a request for this body needs.
-    fn authorise(
-        &self,
-        token: Option<&str>,
-        _body: &[u8],
-        headers: &mut HeaderMap,
-    ) -> Result<(), Obstacle> {
-        token.map_or(Ok(()), |token| authorization(headers, "Bearer", token))
+    /// Adds the credential, and any other header that the request needs.
+    fn authorise(&self, request: &mut Request<'_>) -> Result<(), Obstacle> {
+        request.authorise("Bearer", request.token)
     }
 
     /// Reads the reply to `count` records. `sent` has the request's headers.
-    fn judge(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
+    fn read_reply(&self, reply: &Reply, count: usize, _sent: &HeaderMap) -> Verdict {
         by_status(reply).unwrap_or(Verdict::Itemised(Delivery::taken(count)))
+    }
+}
+
+pub(super) struct Request<'a> {
+    /// The endpoint's.
+    pub token: Option<&'a str>,
+    pub body: &'a [u8],
+    pub headers: HeaderMap,
+}
+
+impl Request<'_> {
+    pub fn authorise(&mut self, scheme: &str, token: Option<&str>) -> Result<(), Obstacle> {
+        let Some(token) = token else { return Ok(()) };
+        // A token is often copied along with its scheme.
+        let bare = token.split_once(' ').filter(|(first, _)| first.eq_ignore_ascii_case(scheme));
+        let token = bare.map_or(token, |(_, rest)| rest.trim_start());
+        let value = zeroize::Zeroizing::new(format!("{scheme} {token}"));
+        set_secret(&mut self.headers, "authorization", &value).map_err(bad_credentials)
     }
 }
 
@@ -70,7 +90,7 @@ impl From<Obstacle> for Verdict {
 
 /// What a status means in any protocol. `None` for a success, whose body may say more.
 pub(super) fn by_status(reply: &Reply) -> Option<Verdict> {
-    let said = said(reply);
+    let said = describe(reply);
     let (kind, message) = match reply.status().as_u16() {
         200..300 if !is_html(reply) => return None,
         200..300 => {
@@ -98,7 +118,7 @@ pub(super) fn by_status(reply: &Reply) -> Option<Verdict> {
 }
 
 /// The status and the body. Credentials are taken out, and it is shortened, on its way to a user.
-pub(super) fn said(reply: &Reply) -> String {
+pub(super) fn describe(reply: &Reply) -> String {
     let body = String::from_utf8_lossy(reply.body());
     match body.trim() {
         text if text.is_empty() || is_html(reply) => format!("it answered {}", reply.status()),
@@ -114,7 +134,7 @@ pub(super) fn is_bare(reply: &Reply) -> bool {
 
 /// For a success from something other than `expected`, such as a gateway's sign-in.
 pub(super) fn no_receipt(expected: &str, reply: &Reply) -> Verdict {
-    let message = format!("its reply is not a receipt from {expected}: {}", said(reply));
+    let message = format!("its reply is not a receipt from {expected}: {}", describe(reply));
     Obstacle::new(ObstacleKind::Settings, message).into()
 }
 
@@ -137,26 +157,19 @@ pub(super) fn retry_after(reply: &Reply) -> Option<Duration> {
     text.parse().ok().map(Duration::from_secs).or_else(until)
 }
 
-pub(super) fn json_array(items: &[&[u8]], body: &mut Vec<u8>) {
-    body.push(b'[');
-    for (position, item) in items.iter().enumerate() {
-        body.extend((position > 0).then_some(b','));
-        body.extend_from_slice(item);
-    }
-    body.push(b']');
+/// The body, or `null` if that is not JSON.
+pub(super) fn json_of(reply: &Reply) -> Value {
+    serde_json::from_slice(reply.body()).unwrap_or_default()
 }
 
-pub(super) fn authorization(
-    headers: &mut HeaderMap,
-    scheme: &str,
-    token: &str,
-) -> Result<(), Obstacle> {
-    // A token is often copied along with its scheme.
-    let bare = token.split_once(' ').filter(|(first, _)| first.eq_ignore_ascii_case(scheme));
-    let token = bare.map_or(token, |(_, rest)| rest.trim_start());
-    let value = zeroize::Zeroizing::new(format!("{scheme} {token}"));
-    set_secret(headers, "authorization", &value)
-        .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))
+/// Appends a member to a JSON object that has one already. `name` needs no escaping.
+pub(super) fn write_member(out: &mut Vec<u8>, name: &str, value: impl serde::Serialize) {
+    [",\"", name, "\":"].iter().for_each(|part| out.extend_from_slice(part.as_bytes()));
+    let _infallible = serde_json::to_writer(out, &value);
+}
+
+pub(super) fn bad_credentials(error: SettingsError) -> Obstacle {
+    Obstacle::new(ObstacleKind::Credentials, error)
 }
 
 pub(super) fn set_secret(

@@ -5,13 +5,11 @@ mod row;
 
 use std::path::PathBuf;
 
-use audit_core::json::Json;
-
-use self::authority::{Application, Authority};
+use self::authority::{Application, Authority, segment};
 use super::protocol::{
-    Protocol, Reply, Verdict, authorization, by_status, is_bare, no_receipt, said,
+    Protocol, Reply, Request, Verdict, by_status, describe, is_bare, json_of, no_receipt,
 };
-use super::secret_file::SecretFile;
+use super::secret::SecretFile;
 use super::{Endpoint, RemoteSink, SettingsError, batches};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
 use crate::http::HeaderMap;
@@ -101,7 +99,7 @@ impl Sentinel {
         let authority = self.application.map(|application| {
             Authority::new(&self.authority.url, application, self.scope, &self.endpoint)
         });
-        batches::open(Ingestion { path, authority: authority.transpose()? }, self.endpoint)
+        batches::open(Ingestion { authority: authority.transpose()? }, self.endpoint, &path)
     }
 
     fn path(&self) -> Result<String, SettingsError> {
@@ -122,17 +120,7 @@ impl Sentinel {
     }
 }
 
-/// `text`, if it can be one segment of a path.
-fn segment<'a>(text: &'a str, what: &str) -> Result<&'a str, SettingsError> {
-    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
-    if text.starts_with(char::is_alphanumeric) && text.chars().all(is_allowed) {
-        return Ok(text);
-    }
-    Err(SettingsError::new(format_args!("{what} must be a name of letters, digits, -, _ and .")))
-}
-
 struct Ingestion {
-    path: String,
     authority: Option<Authority>,
 }
 
@@ -140,33 +128,23 @@ impl Protocol for Ingestion {
     const NAME: &str = "Sentinel";
     const CONTENT_TYPE: &str = "application/json";
 
-    fn default_path(&self) -> String {
-        self.path.clone()
-    }
-
     fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
         row::write(record, form, out)
     }
 
-    fn authorise(
-        &self,
-        token: Option<&str>,
-        _: &[u8],
-        headers: &mut HeaderMap,
-    ) -> Result<(), Obstacle> {
+    fn authorise(&self, request: &mut Request<'_>) -> Result<(), Obstacle> {
         let own = self.authority.as_ref().map(Authority::token).transpose()?;
-        let token = own.as_deref().map(String::as_str).or(token);
-        token.map_or(Ok(()), |token| authorization(headers, "Bearer", token))
+        request.authorise("Bearer", own.as_deref().map(String::as_str).or(request.token))
     }
 
-    fn judge(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
+    fn read_reply(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
         match (reply.status().as_u16(), &self.authority) {
             (401, Some(authority)) if authority.note_refused(sent) => {
-                let why = format!("its token is being renewed, because {}", said(reply));
+                let why = format!("its token is being renewed, because {}", describe(reply));
                 return Obstacle::new(ObstacleKind::Unavailable, why).into();
             }
             (400, _) if blames_settings(reply) == Some(true) => {
-                return Obstacle::new(ObstacleKind::Settings, said(reply)).into();
+                return Obstacle::new(ObstacleKind::Settings, describe(reply)).into();
             }
             (200..300, Some(authority)) => authority.note_accepted(),
             _ => {}
@@ -180,9 +158,9 @@ impl Protocol for Ingestion {
 
 /// Otherwise a mistyped stream would have every entry refused, one by one.
 fn blames_settings(reply: &Reply) -> Option<bool> {
-    let json = Json::parse(str::from_utf8(reply.body()).ok()?).ok()?;
+    let json = json_of(reply);
     // Azure's endpoints differ in how they spell these.
-    let error = json.view().get("error").or_else(|| json.view().get("Error"))?;
+    let error = json.get("error").or_else(|| json.get("Error"))?;
     let code = error.get("code").or_else(|| error.get("Code"))?.as_str()?;
     Some(SETTINGS_WORDS.iter().any(|word| code.contains(word)))
 }

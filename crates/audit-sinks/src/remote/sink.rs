@@ -6,7 +6,7 @@ use audit_core::{AuditEntry, AuditSink, SinkError};
 use governance_events::{GovernanceEvent, GovernanceEventSink, SinkExportResult};
 
 use super::Endpoint;
-use crate::delivery::{Backoff, Delivery, Destination, ObstacleKind, Record};
+use crate::delivery::{Backoff, Delivery, Destination, Obstacle, ObstacleKind, Record};
 
 /// A SIEM or other receiver, opened by one of the protocols' builders.
 ///
@@ -39,32 +39,43 @@ impl RemoteSink {
     }
 
     fn send(&self, records: &[Record<'_>]) -> Result<(), SinkError> {
-        let (mut all, mut backoff, mut since) =
-            (Delivery::default(), Backoff::default(), Instant::now());
-        while all.settled() < records.len() {
+        let (mut all, mut retry) = (Delivery::default(), Retry::new(self.patience));
+        let (label, count) = (&self.label, records.len());
+        while all.settled() < count {
             let attempt = self.transport.stream(&records[all.settled()..]);
             if attempt.settled() > 0 {
-                (backoff, since) = (Backoff::default(), Instant::now());
+                retry = Retry::new(self.patience);
             }
             all = all.then(attempt);
-            let Some(obstacle) = all.obstacle() else { continue };
-            let pause = backoff.pause_after(obstacle);
-            if obstacle.kind() != ObstacleKind::Unavailable
-                || since.elapsed() + pause > self.patience
-            {
-                let (label, unsent) = (&self.label, records.len() - all.settled());
-                return Err(format!(
-                    "{label} did not take {unsent} of {}: {obstacle}",
-                    records.len()
-                )
-                .into());
+            if let Some(obstacle) = all.obstacle().filter(|it| !retry.wait_after(it)) {
+                let unsent = count - all.settled();
+                return Err(format!("{label} did not take {unsent} of {count}: {obstacle}").into());
             }
-            std::thread::sleep(pause);
         }
         let Some(first) = all.refusals().first() else { return Ok(()) };
         let refused: usize = all.refusals().iter().map(|refusal| refusal.count()).sum();
-        Err(format!("{} refused {refused} of {}: {}", self.label, records.len(), first.reason())
-            .into())
+        Err(format!("{label} refused {refused} of {count}: {}", first.reason()).into())
+    }
+}
+
+/// The attempts since a destination last took something.
+pub(super) struct Retry {
+    backoff: Backoff,
+    since: Instant,
+    patience: Duration,
+}
+
+impl Retry {
+    pub fn new(patience: Duration) -> Self {
+        Self { backoff: Backoff::default(), since: Instant::now(), patience }
+    }
+
+    /// Sleeps until the next attempt, and says whether there is to be one.
+    pub fn wait_after(&mut self, obstacle: &Obstacle) -> bool {
+        let pause = self.backoff.pause_after(obstacle);
+        let is_in_time = self.since.elapsed() + pause <= self.patience;
+        let goes_on = is_in_time && obstacle.kind() == ObstacleKind::Unavailable;
+        goes_on.then(|| std::thread::sleep(pause)).is_some()
     }
 }
 

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use self::acks::Acks;
 use super::batches::{self, url_of};
 use super::protocol::{
-    Protocol, Reply, Verdict, authorization, by_status, is_bare, no_receipt, said,
+    Protocol, Reply, Request, Verdict, by_status, describe, is_bare, no_receipt,
 };
 use super::{Endpoint, RemoteSink, SettingsError};
 use crate::delivery::{Delivery, Form, Obstacle, ObstacleKind, Record};
@@ -79,7 +79,7 @@ impl Splunk {
         let url = url_of(&self.endpoint, PATH)?;
         let acks = self.acknowledgements.then(|| Acks::new(&url, &self.endpoint)).transpose()?;
         let index = self.index.unwrap_or_default();
-        batches::open(Collector { opening, index, acks }, self.endpoint)
+        batches::open(Collector { opening, index, acks }, self.endpoint, PATH)
     }
 }
 
@@ -103,10 +103,7 @@ struct Receipt {
 impl Protocol for Collector {
     const NAME: &str = "Splunk";
     const CONTENT_TYPE: &str = "application/json";
-
-    fn default_path(&self) -> String {
-        PATH.to_owned()
-    }
+    const FRAME: [&str; 3] = [""; 3];
 
     fn target(&self) -> String {
         self.index.clone()
@@ -119,7 +116,7 @@ impl Protocol for Collector {
             let _ = write!(out, r#""time":{}.{:06},"#, micros / 1_000_000, micros % 1_000_000);
         }
         // Indexed, because a search extracts fields only from the start of a long event.
-        let _ = write!(out, r#""fields":{{"record":"{}""#, record.sort());
+        let _ = write!(out, r#""fields":{{"record":"{}""#, record.type_name());
         if let Record::Entry(entry) = record {
             let (hash, sequence) = (entry.entry_hash(), entry.sequence());
             let _ = write!(out, r#","entry_hash":"{hash}","sequence":"{sequence}""#);
@@ -130,23 +127,15 @@ impl Protocol for Collector {
         false
     }
 
-    fn frame(&self, items: &[&[u8]], body: &mut Vec<u8>) {
-        items.iter().for_each(|item| body.extend_from_slice(item));
+    fn authorise(&self, request: &mut Request<'_>) -> Result<(), Obstacle> {
+        self.acks.iter().for_each(|acks| acks.assign_channel(&mut request.headers));
+        request.authorise("Splunk", request.token)
     }
 
-    fn authorise(
-        &self,
-        token: Option<&str>,
-        _body: &[u8],
-        headers: &mut HeaderMap,
-    ) -> Result<(), Obstacle> {
-        self.acks.iter().for_each(|acks| acks.lend_channel(headers));
-        token.map_or(Ok(()), |token| authorization(headers, "Splunk", token))
-    }
-
-    fn judge(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
+    fn read_reply(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
         let receipt: Receipt = serde_json::from_slice(reply.body()).unwrap_or_default();
-        let hold = |hint| Obstacle::new(ObstacleKind::Settings, format!("{hint}{}", said(reply)));
+        let hold =
+            |hint| Obstacle::new(ObstacleKind::Settings, format!("{hint}{}", describe(reply)));
         // Not every receiver that speaks this protocol gives a code.
         let is_success = receipt.ack_id.is_some() || receipt.text.as_deref() == Some("Success");
         match (by_status(reply), receipt.code) {

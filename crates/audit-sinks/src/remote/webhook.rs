@@ -1,6 +1,5 @@
 //! Batches of CloudEvents, signed as Standard Webhooks says.
 
-use std::fmt;
 use std::path::PathBuf;
 
 use audit_core::json::JsonObject;
@@ -11,10 +10,10 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::protocol::{Protocol, authorization, set_secret};
-use super::secret_file::SecretFile;
+use super::protocol::{Protocol, Request, bad_credentials, set_secret, write_member};
+use super::secret::{Secret, SecretFile};
 use super::{Endpoint, RemoteSink, SettingsError, batches};
-use crate::delivery::{Form, Obstacle, ObstacleKind, Record, cut};
+use crate::delivery::{Form, Obstacle, Record, cut};
 use crate::http::{HeaderMap, HeaderValue};
 
 /// The member of `data` with an entry's JSON, because the envelope alone cannot give back its hash.
@@ -22,7 +21,7 @@ const WHOLE_ENTRY: &str = "audit_entry";
 const STUB_EXTENSIONS: [&str; 3] = ["agentmeshentryhash", "agentmeshprevioushash", "auditsequence"];
 const STUB_ATTRIBUTE_BYTES: usize = 256;
 /// The least that Standard Webhooks allows.
-const LEAST_KEY_BYTES: usize = 24;
+const MIN_KEY_BYTES: usize = 24;
 
 /// Posts batches of CloudEvents to any URL. The endpoint's token goes as a bearer token.
 ///
@@ -59,56 +58,39 @@ impl Webhook {
 
     /// Checks the settings, and makes no connection yet.
     pub fn open(self) -> Result<RemoteSink, SettingsError> {
-        self.secret.as_ref().map(Secret::signers).transpose()?;
-        batches::open(CloudEvents { secret: self.secret }, self.endpoint)
+        self.secret.as_ref().map(signers).transpose()?;
+        batches::open(CloudEvents { secret: self.secret }, self.endpoint, "/")
     }
 }
 
-#[derive(Clone)]
-enum Secret {
-    Text(Zeroizing<String>),
-    File(SecretFile),
-}
-
-impl Secret {
-    fn signers(&self) -> Result<Vec<Hmac<Sha256>>, SettingsError> {
-        let text = match self {
-            Self::Text(text) => text.clone(),
-            Self::File(file) => file.line("the signing secret file")?,
-        };
-        let signer = |secret: &str| {
-            let encoded = secret.strip_prefix("whsec_").unwrap_or(secret).trim_end_matches('=');
-            let key = Zeroizing::new(STANDARD_NO_PAD.decode(encoded).ok()?);
-            Hmac::new_from_slice(&key).ok().filter(|_| key.len() >= LEAST_KEY_BYTES)
-        };
-        let signers: Option<Vec<_>> = text.split_whitespace().map(signer).collect();
-        signers.filter(|all| !all.is_empty()).ok_or_else(|| {
-            SettingsError::new(
-                "the signing secret must be at least 24 bytes in base64, with or without whsec_ \
+fn signers(secret: &Secret) -> Result<Vec<Hmac<Sha256>>, SettingsError> {
+    let text = secret.read("the signing secret file")?;
+    let signer = |secret: &str| {
+        let encoded = secret.strip_prefix("whsec_").unwrap_or(secret).trim_end_matches('=');
+        let key = Zeroizing::new(STANDARD_NO_PAD.decode(encoded).ok()?);
+        Hmac::new_from_slice(&key).ok().filter(|_| key.len() >= MIN_KEY_BYTES)
+    };
+    let signers: Option<Vec<_>> = text.split_whitespace().map(signer).collect();
+    signers.filter(|all| !all.is_empty()).ok_or_else(|| {
+        SettingsError::new(
+            "the signing secret must be at least 24 bytes in base64, with or without whsec_ \
                  before it; `openssl rand -base64 32` makes one",
-            )
-        })
-    }
-
-    fn sign(&self, body: &[u8], headers: &mut HeaderMap) -> Result<(), SettingsError> {
-        // Receivers drop a repeated id, so only the same records may share one.
-        let id = format!("msg_{}", Hash::of(body));
-        let seconds = Timestamp::now().unix_micros() / 1_000_000;
-        let signed_first = format!("{id}.{seconds}.");
-        let signatures = Vec::from_iter(self.signers()?.into_iter().map(|signer| {
-            let tag = signer.chain_update(&signed_first).chain_update(body).finalize();
-            format!("v1,{}", STANDARD.encode(tag.into_bytes()))
-        }));
-        headers.insert("webhook-id", HeaderValue::try_from(id).map_err(SettingsError::new)?);
-        headers.insert("webhook-timestamp", seconds.into());
-        set_secret(headers, "webhook-signature", &signatures.join(" "))
-    }
+        )
+    })
 }
 
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("[hidden]")
-    }
+fn sign(secret: &Secret, body: &[u8], headers: &mut HeaderMap) -> Result<(), SettingsError> {
+    // Receivers drop a repeated id, so only the same records may share one.
+    let id = format!("msg_{}", Hash::of(body));
+    let seconds = Timestamp::now().unix_micros() / 1_000_000;
+    let signed_first = format!("{id}.{seconds}.");
+    let signatures = Vec::from_iter(signers(secret)?.into_iter().map(|signer| {
+        let tag = signer.chain_update(&signed_first).chain_update(body).finalize();
+        format!("v1,{}", STANDARD.encode(tag.into_bytes()))
+    }));
+    headers.insert("webhook-id", HeaderValue::try_from(id).map_err(SettingsError::new)?);
+    headers.insert("webhook-timestamp", seconds.into());
+    set_secret(headers, "webhook-signature", &signatures.join(" "))
 }
 
 struct CloudEvents {
@@ -118,10 +100,6 @@ struct CloudEvents {
 impl Protocol for CloudEvents {
     const NAME: &str = "the webhook";
     const CONTENT_TYPE: &str = "application/cloudevents-batch+json";
-
-    fn default_path(&self) -> String {
-        "/".to_owned()
-    }
 
     fn encode(&self, record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
         match (record, form) {
@@ -134,15 +112,10 @@ impl Protocol for CloudEvents {
         false
     }
 
-    fn authorise(
-        &self,
-        token: Option<&str>,
-        body: &[u8],
-        headers: &mut HeaderMap,
-    ) -> Result<(), Obstacle> {
-        token.map_or(Ok(()), |token| authorization(headers, "Bearer", token))?;
-        let signed = self.secret.as_ref().map_or(Ok(()), |secret| secret.sign(body, headers));
-        signed.map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))
+    fn authorise(&self, request: &mut Request<'_>) -> Result<(), Obstacle> {
+        request.authorise("Bearer", request.token)?;
+        let Some(secret) = &self.secret else { return Ok(()) };
+        sign(secret, request.body, &mut request.headers).map_err(bad_credentials)
     }
 }
 
@@ -158,11 +131,10 @@ fn write_entry(entry: &AuditEntry, out: &mut Vec<u8>) {
         moved
     });
     let data = moved.as_ref().map_or(data, JsonObject::view).text();
-    for part in [attributes, &data[..data.len() - 1], ",\"", WHOLE_ENTRY, "\":"] {
-        out.extend_from_slice(part.as_bytes());
-    }
+    out.extend_from_slice(attributes.as_bytes());
+    out.extend_from_slice(&data.as_bytes()[..data.len() - 1]);
     // As a string, so that no receiver's parser rounds its numbers.
-    let _infallible = serde_json::to_writer(&mut *out, &entry.to_json());
+    write_member(out, WHOLE_ENTRY, entry.to_json());
     out.extend_from_slice(b"}}");
 }
 

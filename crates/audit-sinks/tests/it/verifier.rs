@@ -165,6 +165,7 @@ fn nothing_is_visited_past_damage_and_every_problem_is_counted() {
     let text = text.replacen("delete", "search", 2);
     let report = HashChainVerifier::new(SECRET).scan(text.as_bytes(), visit).unwrap();
     assert_eq!((visited, report.problems().len(), report.problem_count()), (vec![1, 2], 100, 148));
+    assert_eq!((report.is_valid(), report.last_hash()), (false, None));
     assert!(report.to_string().starts_with("line 3: entry audit_0000000000000002 was edited"));
 }
 

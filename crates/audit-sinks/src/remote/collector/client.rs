@@ -2,15 +2,16 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use audit_core::{AuditEvent, Draft, EntryId, Environment, EventError, Printable};
 
 use super::reply::{self, Answer};
-use super::{CollectorReceipt, Relay, at_batch_route, write_event};
-use crate::delivery::{Backoff, Delivery, Destination, Obstacle, ObstacleKind};
+use super::{BATCH_ROUTE, BatchRoute, CollectorReceipt, at_batch_route, write_event};
+use crate::delivery::{Delivery, Destination, Obstacle};
 use crate::remote::batches::Batches;
 use crate::remote::protocol::{Protocol, Verdict};
+use crate::remote::sink::Retry;
 use crate::remote::{Endpoint, SettingsError};
 
 type Outcome = Result<CollectorReceipt, CollectorError>;
@@ -32,7 +33,7 @@ type Outcome = Result<CollectorReceipt, CollectorError>;
 /// ```
 #[derive(Clone)]
 pub struct CollectorClient {
-    batches: Arc<Batches<Relay>>,
+    batches: Arc<Batches<BatchRoute>>,
     patience: Duration,
     environment: Environment,
 }
@@ -75,7 +76,7 @@ impl CollectorClient {
     /// Checks the settings, without connecting. A URL with no path gets `/api/v1/audit/batch`.
     pub fn new(endpoint: Endpoint) -> Result<Self, SettingsError> {
         let patience = endpoint.patience;
-        let batches = Arc::new(Batches::new(Relay, at_batch_route(endpoint))?);
+        let batches = Arc::new(Batches::new(BatchRoute, at_batch_route(endpoint), BATCH_ROUTE)?);
         Ok(Self { batches, patience, environment: Environment::default() })
     }
 
@@ -117,32 +118,25 @@ impl CollectorClient {
 
     /// Gives one outcome for each.
     fn send(&self, events: &[&Pending]) -> Vec<Outcome> {
-        let (mut outcomes, mut most) = (Vec::with_capacity(events.len()), Relay::MAX_RECORDS);
-        let (mut backoff, mut since) = (Backoff::default(), Instant::now());
+        let (mut outcomes, mut max) = (Vec::with_capacity(events.len()), BatchRoute::MAX_RECORDS);
+        let mut retry = Retry::new(self.patience);
         while let rest @ [_, ..] = &events[outcomes.len()..] {
-            let sizes = rest.iter().take(most).map(|event| event.json.len());
+            let sizes = rest.iter().take(max).map(|event| event.json.len());
             let batch = &rest[..self.batches.fitting(sizes)];
             let (settled, obstacle) = match self.attempt(batch) {
                 Attempt::Itemised(settled, obstacle) => (settled, obstacle),
                 Attempt::Refused(error) if batch.len() == 1 => (vec![Err(error)], None),
                 Attempt::Refused(_) => {
-                    most = batch.len().div_ceil(2);
+                    max = batch.len().div_ceil(2);
                     continue;
                 }
             };
             if !settled.is_empty() {
-                (backoff, since) = (Backoff::default(), Instant::now());
-                most = Relay::MAX_RECORDS.min(most * 2);
+                retry = Retry::new(self.patience);
+                max = BatchRoute::MAX_RECORDS.min(max * 2);
             }
             outcomes.extend(settled);
-            let Some(obstacle) = obstacle else { continue };
-            let pause = backoff.pause_after(&obstacle);
-            if obstacle.kind() == ObstacleKind::Unavailable
-                && since.elapsed() + pause <= self.patience
-            {
-                std::thread::sleep(pause);
-                continue;
-            }
+            let Some(obstacle) = obstacle.filter(|it| !retry.wait_after(it)) else { continue };
             outcomes.extend(events[outcomes.len()..].iter().map(|event| {
                 Err(CollectorError::Undelivered { entry_id: event.id, obstacle: obstacle.clone() })
             }));
@@ -152,7 +146,8 @@ impl CollectorClient {
 
     fn attempt(&self, batch: &[&Pending]) -> Attempt {
         let (mut body, mut answers) = (Vec::new(), Vec::new());
-        Relay.frame(&Vec::from_iter(batch.iter().map(|event| event.json.as_slice())), &mut body);
+        BatchRoute
+            .frame(&Vec::from_iter(batch.iter().map(|event| event.json.as_slice())), &mut body);
         let is_for_another = |(answer, event): (&Answer, &&Pending)| match answer {
             Answer::Recorded(receipt) => receipt.entry_id() != event.id,
             Answer::Failed { .. } => false,

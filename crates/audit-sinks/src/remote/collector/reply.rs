@@ -4,7 +4,7 @@ use audit_core::{EntryId, Hash, Timestamp};
 use serde::Deserialize;
 
 use crate::delivery::{Delivery, Obstacle, ObstacleKind};
-use crate::remote::protocol::{Reply, Verdict, by_status, retry_after, said};
+use crate::remote::protocol::{Reply, Verdict, by_status, describe, retry_after};
 
 /// A collector's word that an entry is durable.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -91,7 +91,7 @@ pub(super) fn read(reply: &Reply, count: usize) -> Result<Vec<Answer>, Verdict> 
 }
 
 pub(super) fn not_ours(reply: &Reply) -> Verdict {
-    let message = format!("its reply is not a collector's receipt: {}", said(reply));
+    let message = format!("its reply is not a collector's receipt: {}", describe(reply));
     Obstacle::new(ObstacleKind::Settings, message).into()
 }
 

@@ -7,6 +7,7 @@ use audit_core::json::{Json, JsonView};
 use audit_core::{AuditEntry, Field};
 
 use crate::delivery::{Form, Record, cut};
+use crate::remote::protocol::write_member;
 
 /// Far below the longest term that a `keyword` field takes. `message` has the whole value.
 const VALUE_BYTES: usize = 1024;
@@ -14,14 +15,14 @@ const TIMES: [&str; 4] = ["timestamp", "occurred_at", "issued_at", "completed_at
 
 // Writing to memory cannot fail, here and below.
 pub(super) fn write(record: Record<'_>, form: Form, out: &mut Vec<u8>) {
-    let _ = write!(out, r#"{{"@timestamp":"{}","record":"{}""#, record.time(), record.sort());
+    let _ = write!(out, r#"{{"@timestamp":"{}","record":"{}""#, record.time(), record.type_name());
     let json = record.json(form);
     match (record, form) {
         (Record::Entry(entry), Form::Whole) => entry_fields(entry, out),
         _ => Json::parse(&json).iter().for_each(|json| plain_members(json.view(), out)),
     }
     if form == Form::Whole {
-        member("message", &json, out);
+        write_member(out, "message", &json);
     }
     out.push(b'}');
 }
@@ -51,9 +52,9 @@ fn text_field(name: &str, value: &str, out: &mut Vec<u8>) {
     let value = cut(value, VALUE_BYTES);
     if is_like_a_date(&value) && !TIMES.contains(&name) {
         // As a field's first value it would make that a date field, which refuses any other text.
-        return member(name, &format!("{value} "), out);
+        return write_member(out, name, format!("{value} "));
     }
-    member(name, &value, out);
+    write_member(out, name, value);
 }
 
 fn is_like_a_date(text: &str) -> bool {
@@ -61,9 +62,4 @@ fn is_like_a_date(text: &str) -> bool {
     matches!(bytes.get(4), Some(b'-' | b'/'))
         && bytes[..4].iter().all(u8::is_ascii_digit)
         && matches!(bytes.get(10), None | Some(b'T' | b' '))
-}
-
-fn member(name: &str, value: &str, out: &mut Vec<u8>) {
-    [",\"", name, "\":"].iter().for_each(|part| out.extend_from_slice(part.as_bytes()));
-    let _ = serde_json::to_writer(out, value);
 }

@@ -66,7 +66,7 @@ pub(super) fn log_record(record: Record<'_>, form: Form, out: &mut Vec<u8>) {
 
 fn describe(record: Record<'_>, form: Form, out: &mut Fields<'_>) {
     // An event's attributes may have any names, so only this tells it from the other two.
-    out.text("agt.audit.record", "", record.sort());
+    out.text("agt.audit.record", "", record.type_name());
     match (record, form) {
         (Record::Entry(entry), Form::Whole) => log_record::describe_entry(entry, out),
         (Record::Event(event), Form::Whole) => {
@@ -137,13 +137,9 @@ fn field(key: u8, content: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(content);
 }
 
-fn open(key: u8, mut length: usize, out: &mut Vec<u8>) {
+fn open(key: u8, length: usize, out: &mut Vec<u8>) {
     out.push(key);
-    while length >= 0x80 {
-        out.push(length as u8 | 0x80);
-        length >>= 7;
-    }
-    out.push(length as u8);
+    let _infallible = prost::encode_length_delimiter(length, out);
 }
 
 /// The size of a field whose content has this length.

@@ -1,21 +1,19 @@
 //! Tokens by OAuth 2.0's client credentials grant (RFC 6749, 4.4).
 
 use std::fmt;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use audit_core::Printable;
-use audit_core::json::{Json, JsonView};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use zeroize::Zeroizing;
 
-use super::segment;
 use crate::delivery::{Obstacle, ObstacleKind, cut};
 use crate::http::{Client, HeaderMap, HeaderValue, Url};
 use crate::lock;
 use crate::remote::batches::client_for;
-use crate::remote::protocol::{Reply, retry_after};
-use crate::remote::secret_file::SecretFile;
+use crate::remote::protocol::{Reply, bad_credentials, json_of, retry_after};
+use crate::remote::secret::SecretFile;
 use crate::remote::{Endpoint, SettingsError};
 
 const SECRET_FILE: &str = "the client secret file";
@@ -50,7 +48,7 @@ pub(super) struct Authority {
 struct State {
     token: Option<Token>,
     /// A token was refused, and none accepted since.
-    is_doubted: bool,
+    was_refused: bool,
 }
 
 struct Token {
@@ -79,17 +77,15 @@ impl Authority {
 
     /// A token that has not expired. Threads wait for one renewal and share it.
     pub(super) fn token(&self) -> Result<Zeroizing<String>, Obstacle> {
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         if let Some(token) = state.token.as_ref().filter(|token| Instant::now() < token.renew_at) {
             return Ok(token.text.clone());
         }
         let token = self.sign_in().or_else(|obstacle| {
             let now = Instant::now();
-            let old = state.token.take().filter(|token| now < token.expires_at).ok_or(obstacle)?;
-            Ok::<_, Obstacle>(Token {
-                renew_at: old.expires_at.min(now + PAUSE_AFTER_FAILURE),
-                ..old
-            })
+            let old = state.token.take().filter(|token| now < token.expires_at);
+            old.map(|old| Token { renew_at: old.expires_at.min(now + PAUSE_AFTER_FAILURE), ..old })
+                .ok_or(obstacle)
         })?;
         Ok(state.token.insert(token).text.clone())
     }
@@ -97,28 +93,20 @@ impl Authority {
     /// Forgets the token in `sent`, and says whether another is worth trying at once.
     pub(super) fn note_refused(&self, sent: &HeaderMap) -> bool {
         let sent = sent.get("authorization").map_or(&[][..], HeaderValue::as_bytes);
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         match state.token.take_if(|token| sent.ends_with(token.text.as_bytes())) {
-            Some(_) => !std::mem::replace(&mut state.is_doubted, true),
+            Some(_) => !std::mem::replace(&mut state.was_refused, true),
             // Another request met the same refusal first.
             None => true,
         }
     }
 
     pub(super) fn note_accepted(&self) {
-        self.state().is_doubted = false;
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        lock(&self.state)
+        lock(&self.state).was_refused = false;
     }
 
     fn sign_in(&self) -> Result<Token, Obstacle> {
-        let secret = self
-            .application
-            .secret_file
-            .line(SECRET_FILE)
-            .map_err(|error| Obstacle::new(ObstacleKind::Credentials, error))?;
+        let secret = self.application.secret_file.line(SECRET_FILE).map_err(bad_credentials)?;
         let [id, encoded, scope] = [self.application.client_id.trim(), &secret, &self.scope]
             .map(|text| Zeroizing::new(utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()));
         let form = Zeroizing::new(format!(
@@ -141,20 +129,28 @@ impl Authority {
     }
 }
 
+/// `text`, if it can be one segment of a path.
+pub(super) fn segment<'a>(text: &'a str, what: &str) -> Result<&'a str, SettingsError> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
+    if text.starts_with(char::is_alphanumeric) && text.chars().all(is_allowed) {
+        return Ok(text);
+    }
+    Err(SettingsError::new(format_args!("{what} must be a name of letters, digits, -, _ and .")))
+}
+
 fn token_in(reply: &Reply, asked_at: Instant) -> Result<Token, Obstacle> {
-    let json = str::from_utf8(reply.body()).ok().and_then(|text| Json::parse(text).ok());
-    let member = |name| json.as_ref()?.view().get(name);
-    let text = |name| member(name).and_then(JsonView::as_str).filter(|text| !text.is_empty());
+    let json = json_of(reply);
+    let text = |name| json[name].as_str().filter(|text| !text.is_empty());
     let status = reply.status();
     if let Some(token) = text("access_token").filter(|_| status.is_success()) {
-        let seconds = member("expires_in").and_then(|n| n.text().trim_matches('"').parse().ok());
+        let seconds = json["expires_in"].to_string().trim_matches('"').parse();
         let life = Duration::from_secs(seconds.unwrap_or(UNSTATED_LIFE_SECONDS).into());
         let expires_at = asked_at + life;
         let renew_at = expires_at - MARGIN.min(life / 2);
-        return Ok(Token { text: token.into_owned().into(), renew_at, expires_at });
+        return Ok(Token { text: token.to_owned().into(), renew_at, expires_at });
     }
     // A 400 may be any of the three kinds, and `error` says which.
-    let kind = match (status.as_u16(), text("error").as_deref()) {
+    let kind = match (status.as_u16(), text("error")) {
         (408 | 429 | 500.., _) | (_, Some("temporarily_unavailable")) => ObstacleKind::Unavailable,
         (_, Some("invalid_request" | "invalid_resource" | "invalid_scope")) => {
             ObstacleKind::Settings
@@ -162,7 +158,7 @@ fn token_in(reply: &Reply, asked_at: Instant) -> Result<Token, Obstacle> {
         (400 | 401 | 403 | 407, _) => ObstacleKind::Credentials,
         _ => ObstacleKind::Settings,
     };
-    let why = text("error_description").or_else(|| text("error")).unwrap_or("no token".into());
+    let why = text("error_description").or_else(|| text("error")).unwrap_or("no token");
     let obstacle = Obstacle::new(kind, format_args!("it answered {status}: {why}"));
     Err(obstacle.with_retry_after(retry_after(reply)))
 }
@@ -183,7 +179,7 @@ mod tests {
         let url = format!("http://{}", listener.local_addr().unwrap());
         let it = Authority::new(&url, application, String::new(), &Endpoint::new(&url)).unwrap();
         let (text, now) = ("old".to_owned().into(), Instant::now());
-        it.state().token = Some(Token { text, renew_at: now, expires_at: now + life_left });
+        lock(&it.state).token = Some(Token { text, renew_at: now, expires_at: now + life_left });
         it
     }
 

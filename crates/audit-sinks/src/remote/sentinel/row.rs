@@ -7,6 +7,7 @@ use audit_core::{AuditEntry, Field};
 use governance_events::GovernanceEvent;
 
 use crate::delivery::{Form, Record, cut};
+use crate::remote::protocol::write_member;
 
 /// Azure cuts a longer value without a mark.
 const VALUE_BYTES: usize = 64_000;
@@ -31,7 +32,7 @@ const ENTRY_COLUMNS: [(&str, Field); 12] = [
 /// Appends the row, and says whether a value was cut.
 pub(super) fn write(record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
     // Azure may replace an old `TimeGenerated` with the time of arrival.
-    let (time, sort) = (record.time().to_string(), record.sort());
+    let (time, sort) = (record.time().to_string(), record.type_name());
     let _infallible =
         write!(out, r#"{{"TimeGenerated":"{time}","Timestamp":"{time}","RecordType":"{sort}""#);
     let mut row = Row { out, form, is_cut: false };
@@ -40,8 +41,8 @@ pub(super) fn write(record: Record<'_>, form: Form, out: &mut Vec<u8>) -> bool {
         Record::Event(event) => row.event(event),
         Record::Checkpoint(checkpoint) => {
             row.exact("Origin", checkpoint.origin());
-            row.number("TreeSize", checkpoint.size());
-            row.exact("MerkleRoot", &checkpoint.root().to_string());
+            write_member(row.out, "TreeSize", checkpoint.size());
+            write_member(row.out, "MerkleRoot", checkpoint.root());
             row.exact("Checkpoint", checkpoint.text());
         }
     }
@@ -58,9 +59,9 @@ struct Row<'a> {
 
 impl Row<'_> {
     fn entry(&mut self, entry: &AuditEntry) {
-        self.exact("EntryId", &entry.entry_id().to_string());
-        self.exact("EntryHash", &entry.entry_hash().to_string());
-        self.number("Sequence", entry.sequence());
+        write_member(self.out, "EntryId", entry.entry_id());
+        write_member(self.out, "EntryHash", entry.entry_hash());
+        write_member(self.out, "Sequence", entry.sequence());
         self.texts(ENTRY_COLUMNS.map(|(column, field)| (column, entry.get(field))));
     }
 
@@ -91,17 +92,7 @@ impl Row<'_> {
 
     fn exact(&mut self, column: &str, value: &str) {
         self.is_cut |= value.len() > VALUE_BYTES;
-        self.name(column);
-        let _infallible = serde_json::to_writer(&mut *self.out, &*cut(value, VALUE_BYTES));
-    }
-
-    fn number(&mut self, column: &str, value: u64) {
-        self.name(column);
-        let _infallible = write!(self.out, "{value}");
-    }
-
-    fn name(&mut self, column: &str) {
-        [",\"", column, "\":"].iter().for_each(|part| self.out.extend_from_slice(part.as_bytes()));
+        write_member(self.out, column, cut(value, VALUE_BYTES));
     }
 }
 

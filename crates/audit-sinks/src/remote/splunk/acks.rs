@@ -1,7 +1,7 @@
 //! Indexer acknowledgements: asking until a batch is indexed.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use serde::Deserialize;
@@ -10,12 +10,12 @@ use crate::delivery::{Obstacle, ObstacleKind};
 use crate::http::{Client, HeaderMap, HeaderValue, Url};
 use crate::lock;
 use crate::remote::batches::client_for;
-use crate::remote::protocol::{Reply, Verdict, by_status, said, set_secret};
+use crate::remote::protocol::{Reply, Verdict, by_status, describe, set_secret};
 use crate::remote::{Endpoint, SettingsError};
 
 const CHANNEL: &str = "x-splunk-request-channel";
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Acks {
     client: Client,
@@ -52,7 +52,7 @@ impl Acks {
     }
 
     /// The channel is used again only if its batch is acknowledged.
-    pub(super) fn lend_channel(&self, headers: &mut HeaderMap) {
+    pub(super) fn assign_channel(&self, headers: &mut HeaderMap) {
         let idle = lock(&self.idle_channels).pop();
         let fresh = || HeaderValue::try_from(uuid::Uuid::new_v4().to_string()).ok();
         if let Some(channel) = idle.or_else(fresh) {
@@ -69,7 +69,7 @@ impl Acks {
     ) -> Result<(), Obstacle> {
         let headers = headers_for_polling(receipt, sent);
         let (start, mut pause) = (Instant::now(), FIRST_PAUSE);
-        let patience = *self.patience();
+        let patience = *lock(&self.patience);
         loop {
             // Giving up means sending the batch twice, so a passing fault is waited out.
             let (why, asked) = match self.is_indexed(id, &headers) {
@@ -82,22 +82,17 @@ impl Acks {
             };
             let wait = pause.max(asked.unwrap_or_default());
             if start.elapsed().saturating_add(wait) > patience {
-                *self.patience() = patience_after(patience, self.timeout);
+                *lock(&self.patience) = patience_after(patience, self.timeout);
                 let message = format!("it acknowledged nothing within {patience:?}{why}");
                 let obstacle = Obstacle::new(ObstacleKind::Unavailable, message);
                 return Err(obstacle.with_retry_after(asked));
             }
             std::thread::sleep(wait);
-            pause = (pause * 2).min(LONGEST_PAUSE);
+            pause = (pause * 2).min(MAX_PAUSE);
         }
-        *self.patience() = patience_after(start.elapsed(), self.timeout);
-        let mut idle = lock(&self.idle_channels);
-        idle.extend(sent.get(CHANNEL).cloned());
+        *lock(&self.patience) = patience_after(start.elapsed(), self.timeout);
+        lock(&self.idle_channels).extend(sent.get(CHANNEL).cloned());
         Ok(())
-    }
-
-    fn patience(&self) -> MutexGuard<'_, Duration> {
-        lock(&self.patience)
     }
 
     fn is_indexed(&self, id: u64, headers: &HeaderMap) -> Result<bool, Obstacle> {
@@ -112,7 +107,7 @@ impl Acks {
         match (verdict, serde_json::from_slice::<Statuses>(reply.body())) {
             (None, Ok(statuses)) => Ok(statuses.acks.get(&id) == Some(&true)),
             _ => {
-                let message = format!("asked for an acknowledgement, {}", said(&reply));
+                let message = format!("asked for an acknowledgement, {}", describe(&reply));
                 Err(Obstacle::new(ObstacleKind::Settings, message))
             }
         }

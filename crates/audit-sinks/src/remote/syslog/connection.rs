@@ -17,7 +17,7 @@ use crate::http::Tls;
 use crate::remote::SettingsError;
 
 pub(super) struct Connector {
-    address: Address,
+    pub(super) address: Address,
     tls: Option<(Arc<ClientConfig>, ServerName<'static>)>,
     timeout: Duration,
 }
@@ -40,10 +40,6 @@ impl Connector {
         // rsyslog with OpenSSL hands out tickets, and fails the handshake that presents one.
         config.resumption = Resumption::disabled();
         Ok(Self { address, tls: Some((Arc::new(config), name)), timeout })
-    }
-
-    pub(super) fn address(&self) -> &Address {
-        &self.address
     }
 
     /// Starts the clock.
@@ -97,7 +93,7 @@ impl Connection {
 
     /// Succeeds only if the receiver read everything and then closed its side.
     pub(super) fn close(mut self) -> io::Result<()> {
-        self.say_goodbye().map_err(|error| self.explain(error))?;
+        self.shut_down().map_err(|error| self.explain(error))?;
         self.read_end().map_err(|error| match error.kind() {
             ErrorKind::TimedOut | ErrorKind::WouldBlock => io::Error::other(
                 "it timed out: a receiver must read everything and then close the connection",
@@ -115,7 +111,7 @@ impl Connection {
         self.socket.stream.take_error()?.map_or(Ok(()), Err)
     }
 
-    fn say_goodbye(&mut self) -> io::Result<()> {
+    fn shut_down(&mut self) -> io::Result<()> {
         // A close that comes before ours is no answer to it.
         self.check_open()?;
         if let Some(tls) = &mut self.tls {
@@ -162,8 +158,8 @@ impl Connection {
 
     /// A receiver that hung up may have said why, as in a TLS alert.
     fn explain(&mut self, error: io::Error) -> io::Error {
-        let is_telling = |error: &io::Error| error.kind() == ErrorKind::InvalidData;
-        self.check_open().err().filter(is_telling).unwrap_or(error)
+        let has_cause = |error: &io::Error| error.kind() == ErrorKind::InvalidData;
+        self.check_open().err().filter(has_cause).unwrap_or(error)
     }
 }
 

@@ -42,7 +42,7 @@ impl Encoder {
     /// Makes `message` the fullest form that fits, if any does, and says whether it is shortened.
     fn encode(&self, record: Record<'_>, message: &mut String) -> Option<bool> {
         let priority = FACILITY * 8 + severity_on(SEVERITIES, record);
-        let (time, host, sort) = (record.time(), &self.hostname, record.sort());
+        let (time, host, sort) = (record.time(), &self.hostname, record.type_name());
         message.clear();
         // No structured data: its names need an enterprise number, and the body has it all.
         let _infallible = write!(message, "<{priority}>1 {time} {host} agent-audit - {sort} - ");

@@ -17,7 +17,7 @@ use super::{Endpoint, RemoteSink, SettingsError};
 /// rsyslog parses whatever lies past this as new messages, which an agent could then write.
 const USUAL_BYTES: usize = 8096;
 /// What RFC 5425, 4.3.1 has every receiver take.
-const LEAST_BYTES: usize = 2048;
+const MIN_BYTES: usize = 2048;
 
 /// Sends each record as one syslog message, in JSON or CEF.
 ///
@@ -64,7 +64,7 @@ impl Syslog {
             return Err(SettingsError::new("syslog has no tokens, headers or compression"));
         }
         let max_bytes = endpoint.max_bytes.unwrap_or(USUAL_BYTES);
-        if max_bytes < LEAST_BYTES {
+        if max_bytes < MIN_BYTES {
             return Err(SettingsError::new("the largest message must be at least 2048 bytes"));
         }
         let hostname = hostname.unwrap_or_else(own_hostname);

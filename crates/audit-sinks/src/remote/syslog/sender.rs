@@ -1,7 +1,7 @@
 //! When records count as taken, in a protocol that never says so.
 
 use std::io;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
 use audit_core::SinkError;
 
@@ -52,10 +52,6 @@ impl Sender {
         connection.send(frames)?;
         connection.close()
     }
-
-    fn streamed(&self) -> MutexGuard<'_, Streamed> {
-        lock(&self.streamed)
-    }
 }
 
 impl Streamed {
@@ -71,7 +67,7 @@ impl Destination for Sender {
     }
 
     fn label(&self) -> String {
-        format!("syslog at {}", self.connector.address())
+        format!("syslog at {}", self.connector.address)
     }
 
     fn identity(&self) -> String {
@@ -81,7 +77,7 @@ impl Destination for Sender {
 
 impl Transport for Sender {
     fn stream(&self, records: &[Record<'_>]) -> Delivery {
-        let mut streamed = self.streamed();
+        let mut streamed = lock(&self.streamed);
         self.in_batches(records, |frames| {
             let mut connection = match streamed.take_if_open() {
                 Some(connection) => connection,
@@ -102,7 +98,7 @@ impl Transport for Sender {
     }
 
     fn flush(&self) -> Result<(), SinkError> {
-        let mut streamed = self.streamed();
+        let mut streamed = lock(&self.streamed);
         let is_taken = streamed.take_if_open().is_some_and(|open| open.close().is_ok());
         if !is_taken && !streamed.last_batch.is_empty() {
             self.send_and_close(&streamed.last_batch).map_err(|error| {
@@ -117,6 +113,6 @@ impl Transport for Sender {
 /// Closing a socket with something unread, such as a TLS ticket, would discard what is unsent.
 impl Drop for Sender {
     fn drop(&mut self) {
-        let _nobody_to_tell = self.flush();
+        let _cannot_be_reported = self.flush();
     }
 }

@@ -1,8 +1,9 @@
-//! Files that hold credentials and certificates.
+//! Credentials and certificates, and the files that hold them.
 
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use audit_core::decode_text;
@@ -12,20 +13,37 @@ use super::SettingsError;
 
 const MAX_BYTES: u64 = 4 << 20;
 
+#[derive(Clone)]
+pub(super) enum Secret {
+    Text(Zeroizing<String>),
+    File(SecretFile),
+}
+
+impl Secret {
+    pub(super) fn read(&self, what: &str) -> Result<Zeroizing<String>, SettingsError> {
+        match self {
+            Self::Text(text) => Ok(text.clone()),
+            Self::File(file) => file.line(what),
+        }
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("[hidden]")
+    }
+}
+
 /// Read anew each time, so that it can be replaced. A pipe can be read only once, and is remembered.
 #[derive(Clone)]
 pub(super) struct SecretFile {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     piped: Arc<OnceLock<Zeroizing<String>>>,
 }
 
 impl SecretFile {
     pub(super) fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), piped: Arc::default() }
-    }
-
-    pub(super) fn path(&self) -> &Path {
-        &self.path
     }
 
     /// The one line that it holds. Its name is not quoted, in case that is the secret itself.
