@@ -9,7 +9,7 @@ pub type Result<T = Status> = std::result::Result<T, Failure>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     Fine = 0,
-    /// The evidence does not hold, or what was asked for is not there.
+    /// The evidence is invalid, or what was asked for is not there.
     Negative = 1,
     BadInput = 2,
     Io = 3,
@@ -44,7 +44,7 @@ impl From<Error> for Failure {
             ErrorKind::Io | ErrorKind::SyncFailed | ErrorKind::Sink => Status::Io,
             _ => Status::BadInput,
         };
-        status.because(error)
+        status.because(crate::remedy::of_error(&error))
     }
 }
 

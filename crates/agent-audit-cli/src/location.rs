@@ -122,7 +122,7 @@ impl Location {
             }
         };
         Ok(builder
-            .on_notice(|notice| terminal::note(notice))
+            .on_notice(|notice| terminal::note(crate::remedy::of_notice(notice)))
             .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
     }
 }

@@ -11,11 +11,11 @@ mod location;
 mod passwords;
 mod recorder;
 mod redaction;
+mod remedy;
 mod signals;
 mod table;
 mod terminal;
 mod times;
-mod way_on;
 
 use std::process::ExitCode;
 

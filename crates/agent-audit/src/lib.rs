@@ -68,8 +68,10 @@ pub use audit_sinks as sinks;
 pub use audit_store::PostgresStore;
 pub use audit_store::{
     DirectoryStore, Entries, Error, ErrorKind, KeySource, Matches, MemoryStore, Notice, NoticeKind,
-    Problem, ProblemKind, Query, Receipt, Result, Snapshot, Store, Verification,
+    Problem, ProblemKind, Query, Receipt, Remedy, RemedyKind, Result, Snapshot, Store,
+    Verification,
 };
+pub use audit_verify::Findings;
 pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;
 pub use log::*;

@@ -1,9 +1,9 @@
 //! The lines of one block, read in bounded memory however large its entries are.
 
 use audit_core::{AuditEntry, EntryId, Hash};
+use audit_verify::Lines;
 
 use crate::Result;
-use crate::scan::parse;
 use crate::store::{Extent, Place};
 
 /// Once a block holds this much, it keeps only where each further entry is.
@@ -46,16 +46,16 @@ impl Block {
             let known = next.offset.checked_sub(from.offset).filter(|_| next.part == from.part);
             let want = known.unwrap_or(32 << 10).clamp(1, 1 << 20) as usize;
             let Some(chunk) = extent.read(from, want, &mut buffer)? else { return Ok(None) };
-            let lines = parse(chunk, &buffer, |entry| entry).lines;
+            let lines = Lines::parse(chunk, &buffer, |entry| entry).lines;
             for line in lines.into_iter().take(count - block.leaves.len()) {
                 let sequence = sequences.start + block.leaves.len() as u64;
                 let entry = match line.content {
-                    Ok(parsed) if parsed.sequence == sequence => parsed.digest,
+                    Ok((_, Some(entry))) if entry.sequence() == sequence => entry,
                     _ => return Ok(None),
                 };
                 let (hash, bytes) = (entry.entry_hash(), entry.body().text().len());
                 if is_wanted(&entry) {
-                    let (id, start, end) = (entry.entry_id(), line.place, line.end);
+                    let (id, start, end) = (entry.entry_id(), line.start, line.end);
                     let held = (held_bytes < HELD_BYTES).then_some(entry);
                     block.slots.push(Slot { id, held, sequence, hash, start, end });
                     held_bytes += bytes;

@@ -1,23 +1,23 @@
 //! Finds any block of a log, and ties it to the root.
 //!
 //! The older blocks are in the index, and the rest were noted while they were read or written.
-//! Neither is believed: only `tree` is, and a block counts when its hashes climb to that.
+//! Neither is believed: only `head` is, and a block counts when its hashes climb to that.
 
 use audit_core::{AuditEntry, Hash, Timestamp};
+use audit_merkle::ChainHead;
 use audit_merkle::tree::{Frontier, Node, hash_children};
+use audit_verify::kernel::{Chain, Leaf};
 use foldhash::HashMap;
 
-use crate::Result;
 use crate::block::Block;
 use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index};
 use crate::store::{Extent, Place};
+use crate::{Problem, Result};
 
 #[derive(Default)]
 pub(crate) struct BlockMap {
     pub index: Index,
-    pub tree: Frontier,
-    /// The hash of the last entry. Unknown, and `None`, just after a start in the middle.
-    pub last_hash: Option<Hash>,
+    pub head: ChainHead,
     /// Just past the last entry.
     pub end: Place,
     last_start: Place,
@@ -29,7 +29,7 @@ pub(crate) struct BlockMap {
 
 /// A block map's tree with more leaves. It is worked out apart, as their write may yet fail.
 pub(crate) struct Growth {
-    tree: Frontier,
+    head: ChainHead,
     nodes: Vec<(Node, Hash)>,
 }
 
@@ -38,13 +38,13 @@ impl BlockMap {
     /// shows whether the index fits the log, and gives the hash that the next entry is chained to.
     pub fn resume(index: Index, blocks: u64) -> Option<Self> {
         let Some(first_noted) = blocks.checked_sub(1) else { return Some(Self::default()) };
-        let tree = index.frontier(first_noted).ok()?;
+        let head = ChainHead::resume(index.frontier(first_noted).ok()?);
         let end = index.block(first_noted).ok()?.start;
-        Some(Self { index, tree, end, first_noted, ..Self::default() })
+        Some(Self { index, head, end, first_noted, ..Self::default() })
     }
 
     pub fn size(&self) -> u64 {
-        self.tree.size()
+        self.head.tree().size()
     }
 
     /// The number of blocks, the last of which may be short.
@@ -56,28 +56,37 @@ impl BlockMap {
         self.first_noted
     }
 
+    /// Adds the entry on the line from `start` to `end`, if `chain` takes it.
     #[inline]
-    pub fn push(&mut self, leaf: Hash, time: Timestamp, start: Place, end: Place) {
-        self.note(self.size(), time, start);
-        push_leaf(&mut self.tree, leaf, &mut self.nodes);
-        (self.last_hash, self.last_start, self.end) = (Some(leaf), start, end);
+    pub fn push(
+        &mut self,
+        chain: &mut Chain<'_>,
+        leaf: &Leaf,
+        time: Timestamp,
+        (start, end): (Place, Place),
+    ) -> Result<(), Problem> {
+        let sequence = self.size();
+        chain.push(&mut self.head, leaf, keep_upper(&mut self.nodes))?;
+        self.note(sequence, time, start);
+        (self.last_start, self.end) = (start, end);
+        Ok(())
     }
 
     pub fn growth(&self, entries: &[AuditEntry]) -> Growth {
-        let (mut tree, mut nodes) = (self.tree.clone(), Vec::new());
-        entries.iter().for_each(|entry| push_leaf(&mut tree, entry.entry_hash(), &mut nodes));
-        Growth { tree, nodes }
+        let (mut head, mut nodes) = (self.head.clone(), Vec::new());
+        entries.iter().for_each(|entry| head.push(entry.entry_hash(), keep_upper(&mut nodes)));
+        Growth { head, nodes }
     }
 
     /// Pushes the entries that `growth` came from. `places` has each one's start, then their end.
     pub fn grow(&mut self, growth: Growth, entries: &[AuditEntry], places: &[Place]) {
-        let Some((last, end)) = entries.last().zip(places.last()) else { return };
+        let Some(end) = places.last().filter(|_| !entries.is_empty()) else { return };
         for (entry, start) in entries.iter().zip(places) {
             self.note(entry.sequence(), entry.timestamp(), *start);
             self.last_start = *start;
         }
         self.nodes.extend(growth.nodes);
-        (self.tree, self.last_hash, self.end) = (growth.tree, Some(last.entry_hash()), *end);
+        (self.head, self.end) = (growth.head, *end);
     }
 
     #[inline]
@@ -139,7 +148,7 @@ impl BlockMap {
         let last = self.size().saturating_sub(1)..self.size();
         let read = Block::read(extent, last, (self.last_start, self.end), |_| false)?;
         Ok(read.is_some_and(|read| {
-            read.end == self.end && read.leaves.last() == self.last_hash.as_ref()
+            read.end == self.end && read.leaves.last().copied() == self.head.last_hash()
         }))
     }
 
@@ -147,7 +156,7 @@ impl BlockMap {
     fn leads_to_peak(&self, mut node: Node, mut hash: Hash) -> bool {
         let start = node.index << node.level;
         let above = |(peak, _): &(Node, Hash)| start >> peak.level == peak.index;
-        let Some((peak, expected)) = self.tree.peaks().find(above) else { return false };
+        let Some((peak, expected)) = self.head.tree().peaks().find(above) else { return false };
         while node.level < peak.level {
             let Some(sibling) = self.node(Node { index: node.index ^ 1, ..node }) else {
                 return false;
@@ -162,11 +171,12 @@ impl BlockMap {
     }
 }
 
+/// Keeps the nodes at the level of a block or above.
 #[inline]
-fn push_leaf(tree: &mut Frontier, leaf: Hash, nodes: &mut impl Extend<(Node, Hash)>) {
-    tree.push_visiting(leaf, |node, hash| {
+fn keep_upper(nodes: &mut impl Extend<(Node, Hash)>) -> impl FnMut(Node, Hash) {
+    |node, hash| {
         if node.level >= BLOCK_LEVEL {
             nodes.extend([(node, hash)]);
         }
-    });
+    }
 }

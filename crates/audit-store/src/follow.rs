@@ -1,17 +1,19 @@
-//! Follows the chain to its end, and stops at the first thing that is wrong. Readers and writers
-//! open a log this way; `verify` goes on past damage, to list it all.
+//! Follows the chain to its end with the verifier's kernel, noting where its blocks lie. Readers
+//! and writers open a log this way.
 
 use std::ops::ControlFlow;
 
-use audit_core::{AuditEntry, EntryError, Hash, Timestamp};
+use audit_core::{AuditEntry, Hash, Timestamp};
 use audit_merkle::EntryKey;
+use audit_verify::Place;
+use audit_verify::kernel::Chain;
 
 use crate::block_map::BlockMap;
-use crate::scan::{Line, Parsed, scan};
-use crate::store::{Extent, Place};
+use crate::scan::scan;
+use crate::store::Extent;
 use crate::{Error, Observer, Problem, Result, Store};
 
-/// What must hold, and who vouches for entries past it.
+/// What must be there, and who vouches for entries past it.
 pub(crate) struct Follow<'a> {
     pub store: &'a dyn Store,
     pub observer: &'a dyn Observer,
@@ -26,7 +28,7 @@ pub(crate) enum Beyond<'a> {
     Ignore,
     /// They are counted, and not taken.
     Count,
-    /// They are taken while their signatures hold.
+    /// They are taken while their signatures are valid.
     Vouch(&'a EntryKey),
 }
 
@@ -42,111 +44,82 @@ pub(crate) enum Tail {
 }
 
 impl Follow<'_> {
-    /// Adds the entries after the end of `map` to it, and shows `keep` the digest of each.
+    /// Adds the entries after the end of `map` to it, and shows `keep` what `take` made of each.
     /// Damage to covered entries is an error.
     pub fn run<T: Send>(
         &self,
         map: &mut BlockMap,
         extent: &mut dyn Extent,
-        digest: impl Fn(AuditEntry) -> T + Sync,
+        take: impl Fn(AuditEntry) -> T + Sync,
         mut keep: impl FnMut(&mut BlockMap, T) + Send,
     ) -> Result<Tail> {
-        let (covered, _) = self.covered;
-        let (mut tail, mut newer) = (Tail::Clean, None);
+        let (covered, root) = self.covered;
+        let mut chain =
+            Chain::new(if let Beyond::Vouch(key) = self.beyond { Some(key) } else { None });
+        chain.expect(&map.head, covered, root).map_err(|problem| self.store.refuse(problem))?;
         // A line that is not JSON is torn only if no other follows it.
-        let mut if_not_last = None;
-        self.check_root(map, newer)?;
-        scan(extent, map.end, digest, |line| {
-            let sequence = map.size();
-            if let Tail::Torn(place) = tail {
-                tail = if_not_last.take().map_or(Tail::Clean, |problem| Tail::Bad(place, problem));
-                return Ok(ControlFlow::Break(()));
-            }
-            match (self.beyond, &mut tail) {
-                _ if sequence < covered => {}
-                (Beyond::Ignore, _) => return Ok(ControlFlow::Break(())),
-                (Beyond::Count, Tail::Unvouched(count)) => {
-                    *count += u64::from(!line.could_be_torn());
-                    return Ok(ControlFlow::Continue(()));
-                }
-                (Beyond::Count, _) if !line.could_be_torn() => {
-                    tail = Tail::Unvouched(1);
-                    return Ok(ControlFlow::Continue(()));
-                }
-                _ => {}
-            }
-            let (leaf, time) = match self.check(map, &line, &mut newer) {
-                Ok(sound) => sound,
-                Err(problem) if sequence < covered => return Err(self.store.refuse(problem)),
-                Err(problem) if line.could_be_torn() => {
-                    (tail, if_not_last) = (Tail::Torn(line.place), Some(problem));
-                    return Ok(ControlFlow::Continue(()));
-                }
-                Err(problem) => {
-                    tail = Tail::Bad(line.place, problem);
+        let (mut tail, mut if_not_last, mut is_newer) = (Tail::Clean, None, false);
+        scan(
+            extent,
+            map.end,
+            |entry| (entry.timestamp(), take(entry)),
+            |line| {
+                let (sequence, could_be_torn) = (map.size(), line.could_be_torn());
+                if let Tail::Torn(place) = tail {
+                    tail =
+                        if_not_last.take().map_or(Tail::Clean, |problem| Tail::Bad(place, problem));
                     return Ok(ControlFlow::Break(()));
                 }
-            };
-            map.push(leaf, time, line.place, line.end);
-            self.check_root(map, newer)?;
-            self.observer.reached(map.size(), covered);
-            if let (Ok(parsed), None) = (line.content, newer) {
-                keep(map, parsed.digest);
-            }
-            Ok(ControlFlow::Continue(()))
-        })?;
-        if map.size() < covered {
-            return Err(self.store.refuse(Problem::truncated(map.size()..covered)));
-        }
-        Ok(tail)
-    }
-
-    /// Gives the leaf and time of a line that can be the next entry.
-    #[inline]
-    fn check<T>(
-        &self,
-        map: &BlockMap,
-        line: &Line<T>,
-        newer: &mut Option<u64>,
-    ) -> Result<(Hash, Timestamp), Problem> {
-        let expected = map.size();
-        let is_vouched_for = |leaf, signature: Option<Hash>| match self.beyond {
-            Beyond::Vouch(key) if expected >= self.covered.0 => {
-                signature.is_some_and(|signature| key.verify(leaf, signature))
-            }
-            _ => true,
+                match (self.beyond, &mut tail) {
+                    _ if sequence < covered => {}
+                    (Beyond::Ignore, _) => return Ok(ControlFlow::Break(())),
+                    (Beyond::Count, Tail::Unvouched(count)) => {
+                        *count += u64::from(!could_be_torn);
+                        return Ok(ControlFlow::Continue(()));
+                    }
+                    (Beyond::Count, _) if !could_be_torn => {
+                        tail = Tail::Unvouched(1);
+                        return Ok(ControlFlow::Continue(()));
+                    }
+                    _ => {}
+                }
+                let problem = match line.content {
+                    Ok((leaf, taken)) => {
+                        let time = taken.as_ref().map_or(Timestamp::MIN, |(time, _)| *time);
+                        let Err(problem) =
+                            map.push(&mut chain, &leaf, time, (line.start, line.end))
+                        else {
+                            self.observer.reached(map.size(), covered);
+                            is_newer |= taken.is_none();
+                            taken
+                                .filter(|_| !is_newer)
+                                .into_iter()
+                                .for_each(|(_, taken)| keep(map, taken));
+                            return Ok(ControlFlow::Continue(()));
+                        };
+                        problem
+                    }
+                    Err(_) if line.has_zeros && sequence >= covered => Problem::zeroed(sequence),
+                    Err(error) => Problem::bad_entry(sequence, &error),
+                };
+                let problem = match problem.sequence() {
+                    Some(_) => problem.at(&self.store.part_name(line.start.part), line.number),
+                    None => problem,
+                };
+                if sequence < covered {
+                    return Err(self.store.refuse(problem));
+                }
+                if could_be_torn {
+                    (tail, if_not_last) = (Tail::Torn(line.start), Some(problem));
+                    return Ok(ControlFlow::Continue(()));
+                }
+                tail = Tail::Bad(line.start, problem);
+                Ok(ControlFlow::Break(()))
+            },
+        )?;
+        let refuse = |error: Error| {
+            error.problem().map_or(error.clone(), |it| self.store.refuse(it.clone()))
         };
-        let link_is_known = expected == 0 || map.last_hash.is_some();
-        let problem = match line.content.as_ref().map_err(Box::as_ref) {
-            Ok(&Parsed { sequence, .. }) if sequence != expected => {
-                Problem::misplaced(sequence, expected)
-            }
-            Ok(parsed) if link_is_known && parsed.previous_hash != map.last_hash => {
-                Problem::broken_chain(expected)
-            }
-            Ok(parsed) if is_vouched_for(parsed.entry_hash, Some(parsed.signature)) => {
-                return Ok((parsed.entry_hash, parsed.timestamp));
-            }
-            Err(&EntryError::NewerFormat { version, entry_hash, signature, .. })
-                if is_vouched_for(entry_hash, signature) =>
-            {
-                *newer = Some(version);
-                return Ok((entry_hash, Timestamp::MIN));
-            }
-            Ok(_) | Err(EntryError::NewerFormat { .. }) => Problem::forged(expected),
-            Err(_) if line.has_zeros && expected >= self.covered.0 => Problem::zeroed(expected),
-            Err(error) => Problem::bad_entry(expected, error),
-        };
-        Err(line.locate(self.store, problem))
-    }
-
-    /// Only once the root holds is a newer format known not to be an edit that poses as one.
-    #[inline]
-    fn check_root(&self, map: &BlockMap, newer: Option<u64>) -> Result<()> {
-        let (size, root) = self.covered;
-        if map.size() == size && map.tree.root() != root {
-            return Err(self.store.refuse(Problem::root_mismatch(size)));
-        }
-        newer.filter(|_| map.size() >= size).map_or(Ok(()), |v| Err(Error::newer_format(v)))
+        chain.finish(&map.head).map(|_| tail).map_err(refuse)
     }
 }

@@ -22,7 +22,6 @@
 mod block;
 mod block_map;
 mod directory;
-mod error;
 mod follow;
 mod index;
 mod keys;
@@ -30,7 +29,6 @@ mod memory;
 mod notice;
 #[cfg(feature = "postgres")]
 mod postgres;
-mod problem;
 mod query;
 mod read;
 mod scan;
@@ -43,21 +41,21 @@ mod trust;
 mod verify;
 mod write;
 
+pub use audit_verify::{
+    Error, ErrorKind, KeySource, Problem, ProblemKind, Remedy, RemedyKind, Result, Verification,
+};
 pub use directory::DirectoryStore;
 pub use directory::files::read_small_file;
-pub use error::{Error, ErrorKind, Result};
 pub use memory::MemoryStore;
 pub use notice::{Notice, NoticeKind, Observer};
 #[cfg(feature = "postgres")]
 pub use postgres::PostgresStore;
-pub use problem::{Problem, ProblemKind};
 pub use query::{Matches, Query};
 pub use read::{Entries, Reader, Snapshot, Uncovered};
 pub use secret::Secret;
 pub use state_file::{ListFile, StateFile};
 pub use store::Store;
-pub use trust::KeySource;
-pub use verify::Verification;
+pub use verify::SpillingSorter;
 pub use write::{Outcomes, Pending, Receipt, Writer, WriterBuilder};
 
 /// A panic elsewhere must not stop an audit trail, and no lock here guards a half-made state.

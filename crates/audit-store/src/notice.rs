@@ -1,12 +1,14 @@
 use std::fmt;
 
 use audit_core::AuditEntry;
+use audit_verify::Remedy;
 
 /// Something that a user should know, and that is no failure.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Notice {
     kind: NoticeKind,
     message: String,
+    remedy: Option<Remedy>,
 }
 
 /// The kinds of [`Notice`].
@@ -38,7 +40,23 @@ pub enum NoticeKind {
 impl Notice {
     /// A notice with this text.
     pub fn new(kind: NoticeKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), remedy: None }
+    }
+
+    /// Says what to do about it.
+    #[must_use]
+    pub fn with_remedy(self, remedy: Remedy) -> Self {
+        Self { remedy: Some(remedy), ..self }
+    }
+
+    /// Its text, without the remedy.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// What to do about it, if anything.
+    pub fn remedy(&self) -> Option<&Remedy> {
+        self.remedy.as_ref()
     }
 
     /// What it is about.
@@ -49,7 +67,8 @@ impl Notice {
 
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.message)?;
+        self.remedy().map_or(Ok(()), |remedy| write!(f, ". {remedy}"))
     }
 }
 
@@ -84,9 +103,4 @@ impl dyn Observer + '_ {
             self.progress(done, total.max(done));
         }
     }
-}
-
-/// `1 entry` or `2 entries`.
-pub(crate) fn entries(count: u64) -> String {
-    format!("{count} {}", if count == 1 { "entry" } else { "entries" })
 }

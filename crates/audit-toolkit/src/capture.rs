@@ -40,48 +40,48 @@ pub(crate) fn check(file: &Snapshot, earlier: &[Hash], visit: &mut Visit<'_>) ->
                 torn = (torn.0 + 1, torn.1.or(Some(number)));
                 continue;
             }
-            let problems = entries.verdict.problem_count();
+            let problems = entries.findings.problem_count();
             let link = entries.read(text_of_piece.as_bytes(), number);
             if matches!(text, Cow::Owned(_)) {
-                let has_failed = entries.verdict.problem_count() > problems;
+                let has_failed = entries.findings.problem_count() > problems;
                 code_page_fits = Some(code_page_fits.unwrap_or(true) && !has_failed);
             }
             chains.add(link, &mut entries);
-            if entries.verdict.is_valid() {
+            if entries.are_all_confirmed() {
                 visit(entries.last())?;
             }
         }
     }
-    let verdict = &mut entries.verdict;
+    let findings = &mut entries.findings;
     match code_page_fits {
         Some(true) => {
-            verdict.add_notice("it is not UTF-8; its hashes hold when it is read as Windows-1252")
+            findings.add_notice("it is not UTF-8; its hashes match when it is read as Windows-1252")
         }
-        Some(false) => verdict.add_notice(
+        Some(false) => findings.add_notice(
             "it is not UTF-8: if Python printed it in a code page other than Windows-1252, convert \
              it, as with `iconv -f CP932 -t UTF-8`, and verify it again",
         ),
         None => {}
     }
     if let (count, Some(first)) = torn {
-        verdict.add_notice(FileNotice::TornLine(first));
+        findings.add_notice(FileNotice::TornLine(first));
         if count > 1 {
-            verdict.add_notice(format_args!("{count} entries in all are unfinished"));
+            findings.add_notice(format_args!("{count} entries in all are unfinished"));
         }
     }
     if others > 0 {
-        verdict
+        findings
             .add_notice(format_args!("lines that are no entries, and were passed over: {others}"));
     }
     if let count @ 2.. = chains.starts.len() {
-        verdict.add_notice(format_args!(
+        findings.add_notice(format_args!(
             "it holds {count} chains, as after restarts; one that was cut short or removed whole \
              would not show"
         ));
     }
-    verdict.add_notice("entries cut from the end would not show");
+    findings.add_notice("entries cut from the end would not show");
     let (ends, loose_start) = (Vec::from_iter(chains.ends), chains.loose_start);
-    Ok(Checked { verdict: entries.finish(None), ends, loose_start, key: None })
+    Ok(Checked { verdict: entries.finish(true, None), ends, loose_start, key: None })
 }
 
 #[derive(Default)]
@@ -97,9 +97,12 @@ impl Chains {
         let is_excused = std::mem::replace(&mut self.follows_unreadable, link.is_none());
         let Some((previous, hash)) = link else { return };
         match previous {
-            Previous::Nothing if hash.is_none_or(|hash| self.starts.insert(hash)) => {}
+            Previous::Nothing if hash.is_none_or(|hash| self.starts.insert(hash)) => {
+                entries.confirm_place()
+            }
             Previous::Nothing => entries.fault(ProblemKind::Duplicate, "is there twice"),
-            Previous::Entry(link) if link.is_some_and(|l| self.ends.remove(&l)) || is_excused => {}
+            Previous::Entry(Some(link)) if self.ends.remove(&link) => entries.confirm_place(),
+            Previous::Entry(_) if is_excused => {}
             Previous::Entry(_) if entries.count == 1 => {
                 self.loose_start = entries.last().timestamp().ok();
                 let what = "follows entries that are missing; if they are in an earlier file, join \

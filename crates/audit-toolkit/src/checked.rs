@@ -18,8 +18,8 @@ pub(crate) struct Checked {
     pub key: Option<HashChainVerifier>,
 }
 
-impl Default for Checked {
-    fn default() -> Self {
-        Self { verdict: Verification::blank(), ends: Vec::new(), loose_start: None, key: None }
+impl From<Verification> for Checked {
+    fn from(verdict: Verification) -> Self {
+        Self { verdict, ends: Vec::new(), loose_start: None, key: None }
     }
 }

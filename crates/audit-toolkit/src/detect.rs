@@ -55,8 +55,8 @@ impl Snapshot {
         if lacks_hashes && suspected.is_none() {
             return Err(self.refusal(
                 "its entries have no hashes, as when StdoutAuditSink has include_context=False, so \
-                 nothing can be verified; `agent-audit record` takes them as plain events",
-            ));
+                 nothing can be verified",
+            ).with_remedy(audit_verify::RemedyKind::RecordAsEvents.of(self.shown())));
         }
         Ok(suspected)
     }

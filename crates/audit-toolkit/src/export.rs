@@ -18,7 +18,7 @@ pub(crate) fn check(file: &Snapshot, visit: &mut Visit<'_>) -> Result<Checked> {
     let entries = Entries::new(file.shown(), Printed::ByJson, "an export of the toolkit's");
     let (tree, stated) = (Tree::default(), Vec::new());
     let mut export = Export { entries, tree, stated, first: None, last: None };
-    let root = match export.read(DocumentReader::with_non_finite(file.open()?), visit) {
+    let stated = match export.read(DocumentReader::with_non_finite(file.open()?), visit) {
         Ok(()) => export.check_statements(),
         Err(Stop::Visiting(error)) => return Err(error),
         Err(Stop::Reading(DocumentError::Io(error))) => return Err(file.failure(error)),
@@ -32,7 +32,7 @@ pub(crate) fn check(file: &Snapshot, visit: &mut Visit<'_>) -> Result<Checked> {
         }
     };
     let ends = Vec::from_iter(export.last);
-    Ok(Checked { verdict: export.entries.finish(root), ends, ..Checked::default() })
+    Ok(Checked { ends, ..export.entries.finish(stated.is_some(), stated.flatten()).into() })
 }
 
 /// Our limits are no sign of damage.
@@ -78,7 +78,7 @@ impl Export {
             reader.enter_array()?;
             while let Some(value) = reader.next_element()? {
                 self.add(value.text, value.line);
-                if self.entries.verdict.is_valid() {
+                if self.entries.are_all_confirmed() {
                     visit(self.entries.last()).map_err(Stop::Visiting)?;
                 }
             }
@@ -89,7 +89,10 @@ impl Export {
     fn add(&mut self, text: &str, line: u64) {
         let expected = self.last.take();
         let Some((previous, hash)) = self.entries.read(text.as_bytes(), line) else { return };
-        if expected.is_some() && previous != Previous::Entry(expected) {
+        // An export may start anywhere in its log.
+        if self.first.is_none() || expected.is_some() && previous == Previous::Entry(expected) {
+            self.entries.confirm_place();
+        } else if expected.is_some() {
             self.entries.out_of_place();
         }
         self.first.get_or_insert(previous);
@@ -97,14 +100,14 @@ impl Export {
         hash.into_iter().for_each(|hash| self.tree.push(hash));
     }
 
-    /// Returns the root, if the entries lead to it.
-    fn check_statements(&mut self) -> Option<Hash> {
+    /// `None` if one is untrue. Otherwise it gives the root, if the entries lead to it.
+    fn check_statements(&mut self) -> Option<Option<Hash>> {
         let stated = |wanted| {
             self.stated.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.as_str())
         };
         let (count, root) = (self.entries.count, stated("merkle_root").unwrap_or("missing"));
         let hash = read_string(root).and_then(|text| text.parse::<Hash>().ok());
-        let is_sound = self.entries.verdict.is_valid();
+        let is_sound = self.entries.are_all_confirmed();
         let complaint = match stated("entry_count").unwrap_or("missing") {
             _ if stated("entries").is_none() => Some("it has no member entries".to_owned()),
             said if said.parse() != Ok(count) => {
@@ -122,25 +125,25 @@ impl Export {
             self.entries.flaw(ProblemKind::Inconsistent, complaint, None);
             return None;
         }
-        let verdict = &mut self.entries.verdict;
+        let findings = &mut self.entries.findings;
         if hash == self.tree.root() {
-            verdict.add_notice(
+            findings.add_notice(
                 "the root is the export's own word, so entries cut from the end along with it \
                  would not show; compare it with one that was kept elsewhere",
             );
-            return hash.filter(|_| is_sound);
+            return Some(hash);
         }
         if is_sound {
             let part = match self.first {
                 Some(Previous::Nothing) => "the start of a log",
                 _ => "a part of a log",
             };
-            verdict.add_notice(format_args!(
+            findings.add_notice(format_args!(
                 "INCOMPLETE: this is at most {part}. Its entries do not lead to its merkle_root, as \
                  when a time range or the cap of 10,000 left some out; entries cut from either end, \
                  or rewritten with their hashes, would look the same"
             ));
         }
-        None
+        Some(None)
     }
 }

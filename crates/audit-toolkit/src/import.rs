@@ -4,7 +4,7 @@ use std::fmt;
 
 use audit_core::{Hash, Timestamp};
 use audit_sinks::SignedAuditEntry;
-use audit_store::{Result, Verification};
+use audit_verify::{Confirmed, Findings, Result, Verification};
 
 use crate::adopt::Adopter;
 use crate::batches::{Batches, ImportTarget, Imported};
@@ -43,7 +43,8 @@ impl Verifier {
         let all_are_empty = files.iter().all(Snapshot::is_empty);
         let recognise = |file: Snapshot| {
             let format = (all_are_empty || !file.is_empty()).then(|| file.require_format());
-            let (format, checked) = (format.transpose()?, Checked::default());
+            let unchecked = Verification::of_unsigned(None, Findings::default());
+            let (format, checked) = (format.transpose()?, unchecked.into());
             Ok(CheckedFile { file, format, checked, continues: Vec::new(), times: None })
         };
         let mut files = files.into_iter().map(recognise).collect::<Result<Vec<_>>>()?;
@@ -91,7 +92,10 @@ impl CheckedFile {
 
     fn check(&mut self, verifier: &Verifier) -> Result<()> {
         let Some(format) = self.format else {
-            self.checked.verdict.add_notice("the file is empty, as a new or an emptied one is");
+            let mut findings = Findings::default();
+            findings.add_notice("the file is empty, as a new or an emptied one is");
+            let nothing = self.file.is_empty().then_some(Confirmed { entries: 0, root: None });
+            self.checked = Verification::of_unsigned(nothing, findings).into();
             return Ok(());
         };
         let (mut first, mut last) = (None, String::new());

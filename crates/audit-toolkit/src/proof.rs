@@ -32,7 +32,7 @@ pub fn verify_proof(name: &str, text: impl AsRef<[u8]>) -> Option<Verification> 
     }
     match (leaf.map(|leaf| climb(leaf, path)), stated) {
         (None, _) => {}
-        (Some(Some(root)), Some(stated)) if root == stated => {}
+        (Some(Some(root)), Some(stated)) if root == stated => entries.confirm_place(),
         (Some(Some(_)), Some(_)) => {
             entries.flaw(ProblemKind::RootMismatch, "the path does not lead to merkle_root", None);
         }
@@ -41,19 +41,18 @@ pub fn verify_proof(name: &str, text: impl AsRef<[u8]>) -> Option<Verification> 
             entries.flaw(ProblemKind::Unreadable, message, None);
         }
     }
-    if entries.verdict.is_valid() {
+    if entries.are_all_confirmed() {
         let shown =
             |field| Printable::excerpt(&entries.last().get(field).unwrap_or_default()).to_string();
         let [agent, action, outcome] = [Field::AgentDid, Field::Action, Field::Outcome].map(shown);
         let id = Printable::excerpt(&entries.last().entry_id()).to_string();
-        entries.verdict.add_notice(format_args!("it proves {id}: {agent}, {action}, {outcome}"));
+        entries.findings.add_notice(format_args!("it proves {id}: {agent}, {action}, {outcome}"));
     }
-    entries.verdict.add_notice(
+    entries.findings.add_notice(
         "the root is the proof's own word, and does not say where the log ends; compare it with \
          one that was kept elsewhere",
     );
-    let root = stated.filter(|_| entries.verdict.is_valid());
-    Some(entries.finish(root))
+    Some(entries.finish(leaf.is_some(), stated))
 }
 
 fn climb(leaf: Hash, path: &str) -> Option<Hash> {

@@ -4,7 +4,7 @@ use std::io;
 
 use audit_intake::input::Decoded;
 use audit_sinks::{FileProblemKind, FileReport, HashChainVerifier, SignedAuditEntry};
-use audit_store::{Error, Problem, ProblemKind, Result, Verification};
+use audit_verify::{Confirmed, Error, Findings, Problem, ProblemKind, Result, Verification};
 
 use crate::Secret;
 use crate::checked::{Checked, Visit};
@@ -24,13 +24,14 @@ pub(crate) fn check(
         key = Some(verbatim);
         report = scan(file, key, visit)?;
     }
-    let mut verdict = verdict(file, &report);
+    let mut findings = findings(file, &report);
     if let Some(oddity) =
         secret.and_then(|secret| secret.oddity).filter(|_| has_wrong_secret(&report))
     {
-        verdict.add_notice(oddity);
+        findings.add_notice(oddity);
     }
-    Ok(Checked { verdict, key: key.cloned(), ..Checked::default() })
+    let confirmed = report.is_valid().then(|| Confirmed { entries: report.entries(), root: None });
+    Ok(Checked { key: key.cloned(), ..Verification::of_unsigned(confirmed, findings).into() })
 }
 
 fn has_wrong_secret(report: &FileReport) -> bool {
@@ -61,8 +62,8 @@ fn scan(
     })
 }
 
-fn verdict(file: &Snapshot, report: &FileReport) -> Verification {
-    let mut verdict = Verification::blank();
+fn findings(file: &Snapshot, report: &FileReport) -> Findings {
+    let mut findings = Findings::default();
     for problem in report.problems() {
         let (kind, position) = match (problem.kind(), Some(problem.position())) {
             (FileProblemKind::Edited, position) => (ProblemKind::Edited, position),
@@ -72,12 +73,12 @@ fn verdict(file: &Snapshot, report: &FileReport) -> Verification {
             (_, position) => (ProblemKind::Unreadable, position),
         };
         let line = position.map(|_| problem.line());
-        verdict
+        findings
             .add_problem(Problem::new(kind, position, problem.message()).at(&file.shown(), line));
     }
-    verdict.count_unlisted(report.problem_count() - report.problems().len() as u64);
-    verdict.add_notice("this was checked as a FileAuditSink file, in the toolkit's format");
-    report.notices().iter().for_each(|notice| verdict.add_notice(notice));
-    verdict.conclude(report.entries(), None);
-    verdict
+    findings.count_unlisted(report.problem_count() - report.problems().len() as u64);
+    findings.add_notice("this was checked as a FileAuditSink file, in the toolkit's format");
+    report.notices().iter().for_each(|notice| findings.add_notice(notice));
+    findings.entries = report.entries();
+    findings
 }

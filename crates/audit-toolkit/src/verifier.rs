@@ -56,7 +56,8 @@ impl Verifier {
             Format::Export => export::check(file, visit)?,
         };
         if self.secret.is_some() {
-            checked.verdict.add_notice("the secret was not used: this file has no signatures");
+            let unused = "the secret was not used: this file has no signatures";
+            checked.verdict = checked.verdict.amend(|findings| findings.add_notice(unused));
         }
         Ok(checked)
     }

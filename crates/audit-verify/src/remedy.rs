@@ -76,8 +76,7 @@ impl fmt::Display for Remedy {
             }
             CheckKey => "First check that the key is this log's. ",
             CopyAgain => "If this is a copy of a live log, copy it again, the checkpoint first. ",
-            Replace => "",
-            ReplaceUsingKept => "Only a checkpoint kept elsewhere shows this again. ",
+            Replace | ReplaceUsingKept => "",
             StartSuccessor => "If it is lost, go on in a successor log, which records the loss",
             ProveConsistency => "Verify the export without it, and ask for a consistency proof",
             ExportAsJson => "Only an export in the JSON format can be verified",

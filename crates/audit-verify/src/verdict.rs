@@ -57,6 +57,13 @@ impl Verification {
         Self::new(None, findings)
     }
 
+    /// The failed verdict that an error of the kind `Damaged` stands for. Any other is returned.
+    pub fn of_damage(error: Error) -> Result<Self> {
+        let mut findings = Findings::default();
+        findings.remedy = error.remedy().cloned();
+        Ok(Self::invalid(findings, error.into_problem()?))
+    }
+
     /// The verdict on a file that has no checkpoint, and so names no key. It is valid only if the
     /// file was read to its end, and each of its [`Findings::entries`] was `confirmed`.
     pub fn of_unsigned(confirmed: Option<Confirmed>, mut findings: Findings) -> Self {

@@ -78,7 +78,10 @@ impl Report {
                  and approvals. Filters reach the others"
             ));
         }
-        let Some(first) = verdict.problems().first() else { return Ok(Status::Fine) };
+        if verdict.is_valid() {
+            return Ok(Status::Fine);
+        }
+        let first = verdict.problems().first().map(ToString::to_string).unwrap_or_default();
         let problems = counted(verdict.problem_count(), "problem", "problems");
         Err(Status::Negative.because(format_args!(
             "verification failed with {problems}, which the page shows. The first: {first}"

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use agent_audit::toolkit::Format;
 use agent_audit::{
-    ErrorKind, Printable, Problem, ProblemKind, UnverifiedCheckpoint, Verification, is_export,
-    verify_export,
+    Error, ErrorKind, Printable, Problem, ProblemKind, RemedyKind, UnverifiedCheckpoint,
+    Verification, is_export, verify_export,
 };
 use clap::Args;
 use console::Style;
@@ -11,8 +11,8 @@ use console::Style;
 use crate::failure::{Result, Status};
 use crate::files::{self, Rereadable, SecretFile};
 use crate::location::{KeyFile, Location, Pin};
+use crate::remedy;
 use crate::terminal::{self, Output, Unit, counted, entries};
-use crate::way_on;
 
 /// Check every byte of a log, an export or a toolkit's file
 ///
@@ -63,9 +63,8 @@ impl Verify {
             terminal::note("--secret-file was not used: it is for the toolkit's files");
         }
         let status = print(&verdict, self.json)?;
-        if !is_file && !self.json && !verdict.is_valid() {
-            let log = self.path.to_string_lossy();
-            terminal::remark(way_on::after(&verdict, &log, &self.evidence_flags()));
+        if let Some(remedy) = verdict.remedy() {
+            terminal::remark(remedy::advice(remedy, Some(&self.evidence_flags())) + ".");
         }
         Ok(status)
     }
@@ -81,9 +80,9 @@ impl Verify {
         let is_known = location.is_known(&self.pin, kept);
         match location.reader(&self.pin)?.open_read_only() {
             Err(error) if error.kind() == ErrorKind::NoLog && is_known => {
-                let mut verdict = Verification::blank();
-                verdict.add_problem(Problem::new(ProblemKind::MissingLog, None, error));
-                Ok(verdict)
+                let remedy = RemedyKind::Replace.of(self.path.to_string_lossy());
+                let gone = Error::from(Problem::new(ProblemKind::MissingLog, None, error));
+                Ok(Verification::of_damage(gone.with_remedy(remedy))?)
             }
             log => Ok(log?.verify(kept)?),
         }
@@ -93,7 +92,7 @@ impl Verify {
         let file = Rereadable::new(&self.path)?;
         if Format::of(file.as_history())?.is_some() {
             let verdict = self.secret.verifier()?.verify(file.as_history())?;
-            return Ok(held_to_key(verdict, kept.is_some() || self.pin.verifier_key.is_some()));
+            return Ok(require_signed(verdict, kept.is_some() || self.pin.verifier_key.is_some()));
         }
         if !is_export(file.path())? {
             let is_empty = file.path().metadata().is_ok_and(|file| file.len() == 0);
@@ -111,13 +110,11 @@ impl Verify {
 }
 
 /// Whoever asks for a key's word must not be content with a file that anyone can have made.
-pub fn held_to_key(mut verdict: Verification, has_key: bool) -> Verification {
-    if has_key {
-        let message = "this is in the toolkit's format, which no key or checkpoint vouches for; to \
-                       check what it can show, leave out --verifier-key and --checkpoint";
-        verdict.add_problem(Problem::new(ProblemKind::MissingCheckpoint, None, message));
-    }
-    verdict
+pub fn require_signed(verdict: Verification, has_key: bool) -> Verification {
+    let message = "this is in the toolkit's format, which no key or checkpoint vouches for; to \
+                   check what it can show, leave out --verifier-key and --checkpoint";
+    let unsigned = has_key.then(|| Problem::new(ProblemKind::MissingCheckpoint, None, message));
+    verdict.amend(|findings| unsigned.into_iter().for_each(|it| findings.add_problem(it)))
 }
 
 pub fn print(verdict: &Verification, as_json: bool) -> Result {

@@ -34,7 +34,7 @@ impl VerifyProof {
         let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
         let text = files::read_proof(&self.file)?;
         if let Some(verdict) = toolkit::verify_proof(&files::name(&self.file), &text) {
-            return verify::print(&verify::held_to_key(verdict, key.is_some()), self.json);
+            return verify::print(&verify::require_signed(verdict, key.is_some()), self.json);
         }
         let needed = "expected what `prove` printed, with --verifier-key, or else the toolkit's \
                       get_proof() as whole and valid JSON";

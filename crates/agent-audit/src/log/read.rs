@@ -56,12 +56,9 @@ impl AuditLog {
             snapshot = self.signed_reader()?.snapshot_for(&query)?;
         }
         let unsigned = || {
-            let message = format!(
-                "no checkpoint covers {id} yet, and this handle cannot sign one; run \
-                 `agent-audit checkpoint {}` with the secret key",
-                self.location()
-            );
+            let message = format!("no checkpoint covers {id} yet, and this handle cannot sign one");
             Error::new(ErrorKind::NotWritable, message)
+                .with_remedy(crate::RemedyKind::SignCheckpoint.of(self.location()))
         };
         snapshot.prove(entry)?.ok_or_else(unsigned).map(Some)
     }
@@ -70,7 +67,7 @@ impl AuditLog {
     /// [`ErrorKind::Damaged`].
     pub fn get_consistency_proof(&self, old: &UnverifiedCheckpoint) -> Result<ConsistencyProof> {
         let old = old.verify(&self.verifier_key()?).map_err(|error| {
-            let context = "the earlier checkpoint does not hold for this log";
+            let context = "the earlier checkpoint is not valid for this log";
             Error::caused_by(ErrorKind::Damaged, context, error)
         })?;
         self.signed_reader()?.snapshot()?.prove_consistency(old)
@@ -93,7 +90,7 @@ impl AuditLog {
         if let Some(problem) = signed.as_ref().and_then(|signed| signed.as_ref().err()?.problem())
             && verdict.is_valid()
         {
-            verdict.add_problem(problem.clone());
+            verdict = verdict.amend(|findings| findings.add_problem(problem.clone()));
         }
         #[cfg(feature = "metrics")]
         self.0.listeners.metrics.iter().for_each(|to| to.record_chain_valid(verdict.is_valid()));

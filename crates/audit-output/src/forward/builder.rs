@@ -101,20 +101,18 @@ impl ForwarderBuilder {
         let fallback =
             self.fallback_folder.as_ref().map(|to| to.join(name(&format!("{key} {identity}"))));
         let own = log.reader().folder().map(|log| log.join(CURSORS).join(name(&identity)));
-        let advice = "name a file for the cursor (--cursor)";
+        let remedy = || audit_store::RemedyKind::NameCursorFile.of(log.reader().location());
         match (own.map(take), fallback) {
             (Some(Err(error)), Some(fallback)) if is_forbidden(&error) => {
                 self.sender.tell(format_args!("{error}, so the cursor is {}", fallback.display()));
                 take(fallback)
             }
-            (Some(Err(error)), None) if is_forbidden(&error) => {
-                Err(Error::caused_by(ErrorKind::Io, advice, error))
-            }
+            (Some(Err(error)), None) if is_forbidden(&error) => Err(error.with_remedy(remedy())),
             (Some(taken), _) => taken,
             (None, Some(fallback)) => take(fallback),
             (None, None) => {
-                let message = format_args!("the log has no folder, so {advice}");
-                Err(Error::new(ErrorKind::InvalidInput, message))
+                let message = "the log has no folder to keep a cursor in";
+                Err(Error::new(ErrorKind::InvalidInput, message).with_remedy(remedy()))
             }
         }
     }

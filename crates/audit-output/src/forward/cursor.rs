@@ -156,7 +156,7 @@ impl Cursor {
             "The cursor {cursor} {stands} {log}, and holds that checkpoint: keep a copy as \
              evidence. Restore the log, or remove the cursor to send the log as it now is"
         );
-        Error::damaged(problem.clone(), remedy)
+        Error::from(problem.clone()).adding(remedy)
     }
 }
 

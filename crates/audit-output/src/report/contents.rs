@@ -32,8 +32,8 @@ impl Report {
         folder: Option<&Path>,
         kept: Option<&UnverifiedCheckpoint>,
     ) -> Self {
-        let mut verdict = Verification::blank();
-        verdict.add_problem(Problem::new(ProblemKind::MissingLog, None, error));
+        let gone = Problem::new(ProblemKind::MissingLog, None, error);
+        let verdict = Verification::invalid(Default::default(), gone);
         Self::without_entries(verdict, &Query::new(), folder, kept)
     }
 

@@ -1,4 +1,4 @@
-//! The top of the page: whether the evidence holds, on what that rests, and what it cannot show.
+//! The top of the page: whether the evidence is valid, on what that rests, and what it cannot show.
 
 use std::fmt::{Formatter, Result};
 
@@ -22,12 +22,12 @@ pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
         (true, Some(KeySource::Pinned)) => ("good", "✓", "Verified"),
         (true, _) => ("unsure", "✓", "Verified, with a key that was not pinned"),
     };
-    let summary = match (verdict.problem_count(), verdict.entries()) {
-        (0, 0) => "The log is empty, as its signed checkpoint says.".to_owned(),
-        (0, _) => format!("{read} checked, and no damage found."),
-        (problems, _) => format!(
+    let summary = match (verdict.is_valid(), verdict.entries()) {
+        (true, 0) => "The log is empty, as its signed checkpoint says.".to_owned(),
+        (true, _) => format!("{read} checked, and no damage found."),
+        (false, _) => format!(
             "{} in {read}. Everything below is what the log now claims, and is unverified.",
-            counted(problems, "problem", "problems")
+            counted(verdict.problem_count(), "problem", "problems")
         ),
     };
     writeln!(

@@ -170,7 +170,7 @@ impl Appender for DirectoryAppender {
             let mut lock = match self.lock.take().filter(FolderLock::has_turnstile) {
                 Some(lock) => lock,
                 None if !disk::exists(root)? => {
-                    let problem = crate::trust::vanished(&self.store);
+                    let problem = crate::store::vanished(&self.store);
                     return Err(refusal(&self.store.location(), problem));
                 }
                 None => FolderLock::open(&self.store)?,

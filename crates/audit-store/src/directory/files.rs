@@ -4,7 +4,6 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::error::shown;
 use crate::{Error, ErrorKind, Result};
 
 const SMALL_FILE_BYTES: usize = 2 << 20;
@@ -48,4 +47,9 @@ pub(crate) fn is_absent(error: &io::Error) -> bool {
 
 pub(crate) fn failed<'a>(verb: &'a str, path: &'a Path) -> impl FnOnce(io::Error) -> Error + 'a {
     move |error| Error::io(verb, path, error)
+}
+
+/// A path as it may appear in a message.
+pub(crate) fn shown(path: &Path) -> String {
+    audit_core::Printable::new(&path.to_string_lossy()).to_string()
 }

@@ -19,7 +19,7 @@ use files::read_start;
 pub use paths::DirectoryStore;
 use paths::{CHECKPOINT, ENTRIES, VERIFIER_KEY, segment_name};
 
-use crate::error::shown;
+use crate::directory::files::shown;
 use crate::store::{Appender, Backend, Extent, IndexFiles, Presence};
 use crate::{Error, Result, Store};
 

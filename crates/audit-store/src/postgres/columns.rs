@@ -76,9 +76,9 @@ fn storable(text: &str) -> Cow<'_, str> {
 }
 
 /// Reads every row that SQL can see, whatever its sequence, in one snapshot.
-pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<()> {
+pub(super) fn check(store: &PostgresStore, verdict: Verification) -> Result<Verification> {
     let checked = store.0.read_if_made(|db| {
-        let mut found = report.clone();
+        let (mut found, mut agreeing) = (verdict.clone(), 0);
         let statement = match db.prepare(SELECT) {
             Ok(statement) if has_our_types(&statement) => statement,
             Err(fault) if !fault.is_altered_column() => return Err(fault),
@@ -86,8 +86,7 @@ pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<
             _ => {
                 let message = "a column of the table entries was dropped, renamed or given another \
                                type, so plain SQL cannot be trusted";
-                found.add_problem(Problem::new(ProblemKind::Inconsistent, None, message));
-                return Ok(found);
+                return Ok((add(found, None, message), 0));
             }
         };
         let mut rows = pin!(db.wait(db.client.query_raw(&statement, [0_i32; 0]))?);
@@ -99,23 +98,34 @@ pub(super) fn check(store: &PostgresStore, report: &mut Verification) -> Result<
                 Ok(_) if sequence == previous => Some("is there more than once".to_owned()),
                 Ok(line) => disagreement(&row, &line.entry)?,
                 // Otherwise the chain has reported it.
-                Err(_) if report.is_valid() => Some("holds no entry".to_owned()),
+                Err(_) if verdict.is_valid() => Some("holds no entry".to_owned()),
                 Err(_) => None,
             };
             if let Some(complaint) = complaint {
                 let name = sequence.map_or("NULL".to_owned(), |number| number.to_string());
                 let message =
                     format_args!("row {name} {complaint}, so plain SQL gives wrong answers");
-                let sequence = sequence.and_then(|number| number.try_into().ok());
-                found.add_problem(Problem::new(ProblemKind::Inconsistent, sequence, message));
+                found = add(found, sequence.and_then(|number| number.try_into().ok()), message);
+            } else {
+                agreeing += 1;
             }
             previous = sequence;
         }
-        Ok(found)
+        Ok((found, agreeing))
     })?;
-    checked.into_iter().for_each(|found| *report = found);
-    report.conclude(report.entries(), report.root().filter(|_| report.is_valid()));
-    Ok(())
+    let (found, agreeing) = checked.unwrap_or((verdict, 0));
+    if found.is_valid() && agreeing < found.entries() {
+        return Ok(add(found, None, "rows were removed while the log was being checked"));
+    }
+    Ok(found)
+}
+
+fn add(
+    verdict: Verification,
+    sequence: Option<u64>,
+    message: impl std::fmt::Display,
+) -> Verification {
+    verdict.amend(|it| it.add_problem(Problem::new(ProblemKind::Inconsistent, sequence, message)))
 }
 
 fn has_our_types(statement: &Statement) -> bool {

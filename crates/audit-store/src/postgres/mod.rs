@@ -53,7 +53,7 @@ impl Backend for PostgresStore {
         Ok(Box::new(appender::PostgresAppender::new(self.clone())))
     }
 
-    fn check_copies(&self, report: &mut Verification) -> Result<()> {
-        columns::check(self, report)
+    fn check_copies(&self, verdict: Verification) -> Result<Verification> {
+        columns::check(self, verdict)
     }
 }

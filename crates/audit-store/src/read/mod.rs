@@ -7,13 +7,11 @@ mod search;
 mod snapshot;
 mod unvouched;
 
-use audit_merkle::UnverifiedCheckpoint;
-
 pub use reader::{Reader, Uncovered};
 pub use search::Entries;
 pub use snapshot::Snapshot;
 
-use crate::{Query, Result, Verification};
+use crate::{Query, Result};
 
 impl Reader {
     /// The log as it is now, for any number of questions.
@@ -25,13 +23,5 @@ impl Reader {
     /// must be made anyway also notes the matches of `query`.
     pub fn snapshot_for(&self, query: &Query) -> Result<Snapshot> {
         Snapshot::take(self, query)
-    }
-
-    /// Checks every byte of every entry, and lists what is wrong. Damage is no error.
-    ///
-    /// Only `kept`, a checkpoint that was stored somewhere else, can show that the holder of the
-    /// key rewrote the log, or that an older copy was put back.
-    pub fn verify(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
-        crate::verify::verify(self, kept)
     }
 }

@@ -1,11 +1,10 @@
+use std::fmt;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-use std::{fmt, thread};
+use std::time::Duration;
 
-use audit_merkle::{Checkpoint, SigningKey, UnverifiedCheckpoint, VerifierKey};
+use audit_merkle::{Checkpoint, SigningKey, VerifierKey};
 
 use crate::keys::Keys;
-use crate::trust::Metadata;
 use crate::{KeySource, Observer, Result, Store};
 
 /// Reads and checks a log. It needs no secret and no write access.
@@ -15,8 +14,8 @@ pub struct Reader {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) observer: Arc<dyn Observer>,
     pub(crate) secret: Option<Arc<Keys>>,
-    pinned: Option<VerifierKey>,
-    patience: Duration,
+    pub(crate) pinned: Option<VerifierKey>,
+    pub(crate) patience: Duration,
     pub(super) use_index: bool,
     pub(super) uncovered: Uncovered,
 }
@@ -98,49 +97,15 @@ impl Reader {
 
     /// The log's checkpoint. Its signature is checked; the entries are not read.
     pub fn checkpoint(&self) -> Result<Checkpoint> {
-        let metadata = self.metadata()?;
-        let key = metadata.key(self.expected_key());
-        let checkpoint = key.and_then(|(key, source)| metadata.verified(&key, source));
+        let header = self.header()?;
+        let checkpoint =
+            header.key(self.trust().key).and_then(|(key, source)| header.verify(&key, source));
         checkpoint.map_err(|problem| self.store.refuse(problem))
     }
 
-    /// The key that the log is held to.
+    /// The key that the log is checked with.
     pub fn key(&self) -> Result<(VerifierKey, KeySource)> {
-        self.metadata()?.key(self.expected_key()).map_err(|problem| self.store.refuse(problem))
-    }
-
-    pub(crate) fn metadata(&self) -> Result<Metadata> {
-        Metadata::read_when_made(self.store.as_ref(), self.usable_secret().is_some())
-    }
-
-    pub(crate) fn expected_key(&self) -> Option<(&VerifierKey, KeySource)> {
-        let of_secret = self.secret.as_ref().map(|key| (&key.verifier_key, KeySource::Secret));
-        self.pinned.as_ref().map(|key| (key, KeySource::Pinned)).or(of_secret)
-    }
-
-    pub(crate) fn usable_secret(&self) -> Option<&Keys> {
-        let fits = |keys: &&Keys| self.pinned.as_ref().is_none_or(|p| *p == keys.verifier_key);
-        self.secret.as_deref().filter(fits)
-    }
-
-    /// Waits for a live writer to sign at least `size` entries.
-    pub(crate) fn await_checkpoint(
-        &self,
-        key: &VerifierKey,
-        size: u64,
-    ) -> Result<Option<Checkpoint>> {
-        let start = Instant::now();
-        loop {
-            let found =
-                self.store.checkpoint()?.and_then(|text| UnverifiedCheckpoint::parse(text).ok());
-            if let Some(found) = found.filter(|found| found.claimed_size() >= size) {
-                return Ok(found.verify(key).ok());
-            }
-            if start.elapsed() >= self.patience {
-                return Ok(None);
-            }
-            thread::sleep(Duration::from_millis(20));
-        }
+        self.header()?.key(self.trust().key).map_err(|problem| self.store.refuse(problem))
     }
 }
 

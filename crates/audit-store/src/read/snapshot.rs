@@ -9,9 +9,9 @@ use super::{Reader, Uncovered};
 use crate::block_map::BlockMap;
 use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{BLOCK_ENTRIES, Index};
-use crate::notice::entries;
 use crate::store::Extent;
-use crate::{Error, ErrorKind, NoticeKind, Query, Result};
+use crate::{Error, ErrorKind, Notice, NoticeKind, Query, RemedyKind, Result};
+use audit_verify::entries;
 
 /// A log as it was at one moment. Its answers agree with each other, whatever is appended.
 pub struct Snapshot {
@@ -43,25 +43,28 @@ impl Snapshot {
         };
         let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
         let log = reader.location();
-        let withheld = match &snapshot.scan.tail {
+        let (withheld, remedy) = match &snapshot.scan.tail {
             Tail::Clean => return Ok(snapshot),
             Tail::Torn(_) => return snapshot.tell_of_torn_line().map(|()| snapshot),
-            Tail::Bad(_, problem) => format!(
-                "the end of {log} is withheld: {problem}. `agent-audit repair {log}` sets it aside"
-            ),
+            Tail::Bad(_, problem) => {
+                (format!("the end of {log} is withheld: {problem}"), RemedyKind::Repair)
+            }
             Tail::Unvouched(count) => {
-                let (key, _) = reader.key()?;
-                if let Some(later) = reader.await_checkpoint(&key, snapshot.size() + count)? {
+                let ((key, _), later) =
+                    (reader.key()?, reader.await_checkpoint(snapshot.size() + count)?);
+                if let Some(later) = later.and_then(|later| later.verify(&key).ok()) {
                     return Self::at(reader, query, later, Beyond::Ignore);
                 }
-                format!(
-                    "withheld {} past the checkpoint, which nothing vouches for; with the secret \
-                     key, run `agent-audit checkpoint {log}`",
-                    entries(*count)
+                let count = entries(*count);
+                (
+                    format!("withheld {count} past the checkpoint, which nothing vouches for"),
+                    RemedyKind::SignCheckpoint,
                 )
             }
         };
-        reader.observer.tell(NoticeKind::Withheld, withheld);
+        reader
+            .observer
+            .notice(&Notice::new(NoticeKind::Withheld, withheld).with_remedy(remedy.of(log)));
         snapshot.is_whole = false;
         Ok(snapshot)
     }
@@ -131,7 +134,7 @@ impl Snapshot {
         if let Some(answer) = attempt(self)? {
             return Ok(answer);
         }
-        let known = (self.size(), self.scan.map.tree.root());
+        let known = (self.size(), self.scan.map.head.tree().root());
         self.extent = self.reader.store.extent()?;
         let (extent, map) = (self.extent.as_mut(), BlockMap::default());
         self.scan =
@@ -166,11 +169,10 @@ fn scan_unindexed(
 impl Reader {
     fn index_was_useless(&self) {
         let log = self.location();
-        let message = format!(
-            "the index does not fit {log}, so all of it was read; `agent-audit repair {log}` makes \
-             a new one"
+        let message = format!("the index does not fit {log}, so all of it was read");
+        self.observer.notice(
+            &Notice::new(NoticeKind::Index, message).with_remedy(RemedyKind::RebuildIndex.of(log)),
         );
-        self.observer.tell(NoticeKind::Index, message);
     }
 }
 

@@ -22,7 +22,7 @@ impl Reader {
         }
         let (mut extent, mut seen) = (self.store.extent()?, 0);
         let scanned = scan(extent.as_mut(), Place::default(), std::convert::identity, |line| {
-            visit(line.content.ok().map(|parsed| parsed.digest));
+            visit(line.content.ok().and_then(|(_, entry)| entry));
             seen += 1;
             self.observer.reached(seen, count);
             Ok(if seen < count { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })

@@ -11,9 +11,10 @@ use std::path::Path;
 
 pub(crate) use appender::{Appender, Fragment, Lines, Locked, Stream};
 use audit_merkle::UnverifiedCheckpoint;
-pub(crate) use extent::{Chunk, Extent, Layout, Place};
+pub(crate) use audit_verify::{Chunk, Layout, Place};
+pub(crate) use extent::Extent;
 pub(crate) use index_files::{Blob, Fill, IndexFiles};
-pub(crate) use refusal::{refusal, refusal_by_kept};
+pub(crate) use refusal::{refusal, refusal_by_kept, vanished};
 
 use crate::{Result, Verification};
 
@@ -48,8 +49,8 @@ pub trait Backend {
     fn appender(&self) -> Result<Box<dyn Appender>>;
 
     /// Checks whatever the store keeps of the entries besides their lines.
-    fn check_copies(&self, _report: &mut Verification) -> Result<()> {
-        Ok(())
+    fn check_copies(&self, verdict: Verification) -> Result<Verification> {
+        Ok(verdict)
     }
 
     /// The log's own folder, where its readers may keep files.

@@ -1,54 +1,42 @@
 //! The errors with which a log is refused, each with its remedy.
 
-use crate::{Error, Problem, Store};
+use audit_verify::RemedyKind;
 
-impl dyn Store {
+use crate::{Error, ErrorKind, Problem, ProblemKind, Store};
+
+impl dyn Store + '_ {
     /// Refuses damage that only a good copy can mend.
     pub(crate) fn refuse(&self, problem: Problem) -> Error {
         refusal(&self.location(), problem)
     }
 
     pub(crate) fn refuse_tail(&self, problem: Problem) -> Error {
-        let log = self.location();
-        let remedy = format!(
-            "No checkpoint covers it, so `agent-audit repair {log}` can set it and all after it \
-             aside, keeping the bytes"
-        );
-        Error::damaged(problem, remedy)
+        Error::from(problem).with_remedy(RemedyKind::Repair.of(self.location()))
     }
 
     pub(crate) fn no_log(&self) -> Error {
-        Error::new(crate::ErrorKind::NoLog, format_args!("there is no log at {}", self.location()))
+        Error::new(ErrorKind::NoLog, format_args!("there is no log at {}", self.location()))
     }
 }
 
 pub(crate) fn refusal(log: &str, problem: Problem) -> Error {
-    let first = match problem.kind() {
-        crate::ProblemKind::WrongKey => {
-            "First check that the key is this log's: it comes from --verifier-key, --key-file or \
-             AGENT_AUDIT_KEY_FILE, else from the file beside the log. If it is, "
-        }
-        // The log is sound in itself, so a plain `verify` would call it valid.
-        crate::ProblemKind::Rollback | crate::ProblemKind::Rewritten => {
-            let first = "Keep this message: once this writer ends, only a checkpoint kept \
-                         elsewhere shows it. With one, ";
-            let remedy = remedy(log, " --checkpoint FILE");
-            return Error::damaged(problem, format_args!("{first}{remedy}"));
-        }
-        _ => "",
-    };
-    Error::damaged(problem, format_args!("{first}{}", remedy(log, "")))
+    let (kind, error) = (problem.kind(), Error::from(problem));
+    match kind {
+        ProblemKind::WrongKey => error.with_remedy(RemedyKind::CheckKey.of(log)),
+        // The log agrees with itself, so a plain check would call it valid.
+        ProblemKind::Rollback | ProblemKind::Rewritten => error
+            .adding("Keep this message: once this writer ends, only a checkpoint kept elsewhere shows it")
+            .with_remedy(RemedyKind::ReplaceUsingKept.of(log)),
+        _ => error.with_remedy(RemedyKind::Replace.of(log)),
+    }
 }
 
 /// Refuses a log that only a checkpoint kept elsewhere shows to be wrong.
 pub(crate) fn refusal_by_kept(log: &str, problem: Problem) -> Error {
-    Error::damaged(problem, remedy(log, " --checkpoint FILE"))
+    Error::from(problem).with_remedy(RemedyKind::ReplaceUsingKept.of(log))
 }
 
-fn remedy(log: &str, flags: &str) -> String {
-    format!(
-        "`agent-audit verify {log}{flags}` shows all the damage. Keep the log as evidence: move \
-         it aside and restore a copy, or go on in a new one with \
-         `agent-audit init NEW --after {log}{flags}`"
-    )
+pub(crate) fn vanished(store: &dyn Store) -> Problem {
+    let message = format!("the secret key is there, but its log at {} is gone", store.location());
+    Problem::new(ProblemKind::MissingLog, None, message)
 }

@@ -1,147 +1,98 @@
-//! Checks a whole log. It never uses the index.
+//! Hands a whole log to the verifier. It never uses the index.
 
-mod checker;
 mod ids;
-mod order;
-mod report;
 
 use std::ops::ControlFlow;
 
 use audit_core::Printable;
-use audit_merkle::{Checkpoint, UnverifiedCheckpoint};
+use audit_merkle::UnverifiedCheckpoint;
+use audit_verify::{Findings, Line, Log, Place, RemedyKind, verify_log};
 
-use checker::Checker;
-pub use report::Verification;
+pub use ids::SpillingSorter;
 
-use crate::scan::{Untidiness, scan};
+use crate::scan::scan;
 use crate::store::Extent;
-use crate::trust::Metadata;
-use crate::{KeySource, Reader, Result};
+use crate::{Reader, Result, Verification};
 
-pub(crate) fn verify(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
-    // A writer that takes back a failed or torn write, while we read, can make the tail look bad.
-    let (mut report, mut tail) = attempt(reader, kept)?;
-    for _retry in 0..2 {
-        if let Tail::BadAndChanging = tail {
-            (report, tail) = attempt(reader, kept)?;
-        }
-    }
-    reader.store.check_copies(&mut report).map(|()| report)
-}
-
-enum Tail {
-    Settled,
-    BadAndChanging,
-}
-
-fn attempt(reader: &Reader, kept: Option<&UnverifiedCheckpoint>) -> Result<(Verification, Tail)> {
-    let (store, mut report) = (reader.store.as_ref(), Verification::blank());
-    let metadata = match reader.metadata() {
-        Ok(metadata) => metadata,
-        Err(error) => {
-            report.add_problem(error.problem().cloned().ok_or(error)?);
-            return Ok((report, Tail::Settled));
-        }
-    };
-    let mut extent = store.extent()?;
-    let checkpoint = check_metadata(reader, &metadata, &mut report);
-    let kept = report.admit_kept(kept);
-    let padded = metadata.keys_untidy || checkpoint.as_ref().is_some_and(Checkpoint::was_untidy);
-    let mut untidy = Untidiness { padded, reserialised: false };
-
-    let mut checker =
-        Checker::new(store, reader.usable_secret().map(|keys| &keys.entry_key), report);
-    checkpoint.into_iter().for_each(|checkpoint| checker.expect(checkpoint, false));
-    kept.into_iter().for_each(|kept| checker.expect(kept, true));
-    read(reader, extent.as_mut(), &mut checker, u64::MAX, &mut untidy)?;
-    if checker.awaits_checkpoint()
-        && let Some(key) = checker.report.verifier_key()
-        && let Some(later) = reader.await_checkpoint(key, checker.lines)?
-    {
-        let size = later.size();
-        checker.report.set_checkpoint(later.text());
-        checker.expect(later, false);
-        read(reader, store.extent()?.as_mut(), &mut checker, size, &mut untidy)?;
-    }
-    note_untidiness(untidy, extent.strays(), &mut checker.report);
-    let (report, covered_damage) = checker.finish()?;
-    let may_pass = !report.is_valid() && !covered_damage && store.extent()?.end() != extent.end();
-    Ok((report, if may_pass { Tail::BadAndChanging } else { Tail::Settled }))
-}
-
-fn check_metadata(
-    reader: &Reader,
-    metadata: &Metadata,
-    report: &mut Verification,
-) -> Option<Checkpoint> {
-    if let Ok(checkpoint) = &metadata.checkpoint {
-        report.set_checkpoint(checkpoint.text());
-    }
-    let (key, source) =
-        metadata.key(reader.expected_key()).map_err(|p| report.add_problem(p)).ok()?;
-    report.set_key(key.clone(), source);
-    report.add_notice(match source {
-        KeySource::Pinned => "the key was pinned: it was given, and not taken from the log",
-        KeySource::Secret => {
-            "the key was not pinned: it is the public half of the secret key that was at hand"
-        }
-        KeySource::Log => {
-            "the key was not pinned: it was found in the log, where a forger could have put their \
-             own; compare it with a copy from the log's owner"
-        }
-    });
-    let checkpoint = metadata.verified(&key, source).map_err(|p| report.add_problem(p)).ok()?;
-    match metadata.lists(&key) {
-        Ok(()) => {}
-        Err(problem) if metadata.has_key_file => report.add_problem(problem),
-        Err(absence) => report.add_notice(absence),
-    }
-    Some(checkpoint)
-}
-
-/// Goes on from where `checker` has got to, until it has seen `most` lines.
-fn read(
-    reader: &Reader,
-    extent: &mut dyn Extent,
-    checker: &mut Checker<'_>,
-    most: u64,
-    untidy: &mut Untidiness,
-) -> Result<()> {
-    let found = scan(
-        extent,
-        checker.end,
-        |entry| entry.entry_id(),
-        |line| {
-            if checker.lines >= most || checker.is_hopeless() {
-                return Ok(ControlFlow::Break(()));
+impl Reader {
+    /// Checks every byte of every entry, and lists what is wrong. Damage is no error.
+    ///
+    /// Only `kept`, a checkpoint that was stored somewhere else, can show that the holder of the
+    /// key rewrote the log, or that an older copy was put back.
+    pub fn verify(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
+        let (mut trust, mut retries) = (self.trust(), 0..2);
+        trust.kept = kept;
+        loop {
+            let header = match self.header() {
+                Ok(header) => header,
+                Err(error) => return Verification::of_damage(error),
+            };
+            let total = header.checkpoint().map_or(0, UnverifiedCheckpoint::claimed_size);
+            let mut log = StoredLog { reader: self, extent: self.store.extent()?, seen: 0, total };
+            let verdict = verify_log(&header, &mut log, trust)?;
+            // A writer that takes back a failed or torn write meanwhile can make the tail look bad.
+            let remedy = verdict.remedy().map(|remedy| remedy.kind());
+            let is_in_tail =
+                matches!(remedy, Some(RemedyKind::Repair | RemedyKind::SignCheckpoint));
+            if !(is_in_tail
+                && self.store.extent()?.end() != log.extent.end()
+                && retries.next().is_some())
+            {
+                return self.store.check_copies(verdict.amend(|it| log.note_strays(it)));
             }
-            checker.line(line)?;
-            reader.observer.reached(checker.lines, checker.covered());
-            Ok(ControlFlow::Continue(()))
-        },
-    )?;
-    untidy.padded |= found.padded;
-    untidy.reserialised |= found.reserialised;
-    Ok(())
+        }
+    }
 }
 
-fn note_untidiness(untidy: Untidiness, strays: &[String], report: &mut Verification) {
-    if untidy.padded {
-        report.add_notice(
-            "this copy has gained a byte-order mark, other line ends or blank lines, which changes \
-             no value",
-        );
+struct StoredLog<'a> {
+    reader: &'a Reader,
+    extent: Box<dyn Extent>,
+    /// For progress: how many lines have been read, of how many.
+    seen: u64,
+    total: u64,
+}
+
+impl Log for StoredLog<'_> {
+    type Sorter = SpillingSorter;
+
+    fn read(
+        &mut self,
+        from: Place,
+        mut visit: impl FnMut(Line<()>) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<bool> {
+        if from == Place::default() {
+            self.seen = 0;
+        }
+        scan(self.extent.as_mut(), from, drop, |line| {
+            self.seen += 1;
+            self.reader.observer.reached(self.seen, self.total);
+            visit(line)
+        })
     }
-    if untidy.reserialised {
-        report.add_notice("some lines were re-serialised, with the same values as were recorded");
+
+    fn await_checkpoint(&mut self, size: u64) -> Result<Option<UnverifiedCheckpoint>> {
+        let later = self.reader.await_checkpoint(size)?;
+        if later.is_some() {
+            self.extent = self.reader.store.extent()?;
+        }
+        Ok(later)
     }
-    if let Some(first) = strays.first() {
-        let others = if strays.len() > 1 {
-            format!(" and {} more", strays.len() - 1)
-        } else {
-            String::new()
-        };
+
+    fn name(&self) -> String {
+        self.reader.location()
+    }
+
+    fn part_name(&self, part: u64) -> String {
+        self.reader.store.part_name(part)
+    }
+}
+
+impl StoredLog<'_> {
+    fn note_strays(&self, findings: &mut Findings) {
+        let Some((first, others)) = self.extent.strays().split_first() else { return };
+        let more =
+            if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
         let first = Printable::new(first);
-        report.add_notice(format_args!("not part of the log, and not checked: {first}{others}"));
+        findings.add_notice(format_args!("not part of the log, and not checked: {first}{more}"));
     }
 }

@@ -6,10 +6,12 @@ use audit_merkle::tree::empty_root;
 use audit_merkle::{Checkpoint, SigningKey};
 use zeroize::Zeroizing;
 
+use crate::RemedyKind;
 use crate::directory::disk;
-use crate::error::shown;
+use crate::directory::files::shown;
+use crate::store::vanished;
 use crate::store::{Appender, Locked, Presence};
-use crate::trust::{Metadata, vanished};
+use crate::trust::read_header;
 use crate::{Error, ErrorKind, NoticeKind, Observer, Result, Secret, Store};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,16 +97,16 @@ impl Opening<'_> {
     /// A power cut can undo the key's renaming after another process has begun to write.
     fn finish_staged(&self, staged: &Path, path: &Path) -> Result<SigningKey> {
         if let Ok(Some(key)) = Secret::File(staged.to_owned()).load(self.observer)
-            && Metadata::read(self.store, true)?.lists(key.verifier_key()).is_ok()
+            && read_header(self.store, true)?.lists(key.verifier_key()).is_ok()
         {
             return disk::rename(staged, path).map(|()| key);
         }
         let (log, path) = (self.store.location(), shown(path));
         let message = format!(
-            "cannot write to {log} without its secret key, which is not at {path}. Name the key \
-             file, or if it is lost, go on in a new log with `agent-audit init NEW --after {log}`"
+            "cannot write to {log} without its secret key, which is not at {path}. Name the key file"
         );
-        Err(Error::new(ErrorKind::InvalidInput, message))
+        Err(Error::new(ErrorKind::InvalidInput, message)
+            .with_remedy(RemedyKind::StartSuccessor.of(log)))
     }
 
     fn unusable_key(&self, error: Error) -> Error {
@@ -113,12 +115,8 @@ impl Opening<'_> {
         {
             return error;
         }
-        let log = self.store.location();
-        let message = format!(
-            "{error}. Name the right file or restore it, or if the key is lost, go on in a new \
-             log with `agent-audit init NEW --after {log}`"
-        );
-        Error::new(ErrorKind::InvalidInput, message)
+        let remedy = RemedyKind::StartSuccessor.of(self.store.location());
+        error.adding("Name the right file or restore it").with_remedy(remedy)
     }
 
     fn exists(&self) -> Error {
@@ -132,12 +130,13 @@ impl Opening<'_> {
     fn key_without_log(&self) -> Error {
         let Secret::File(path) = self.secret else { return self.store.no_log() };
         let (log, path) = (self.store.location(), shown(path));
-        let remedy = format!(
-            "If {path} is the key of another log, name another key file. Otherwise restore the \
-             log, or record its loss in a new one with `agent-audit init NEW --after {log}`. To \
-             start afresh on purpose, move {path} away first"
+        let advice = format!(
+            "If {path} is the key of another log, name another key file. To start afresh on \
+             purpose, move {path} away first. Otherwise restore the log"
         );
-        Error::damaged(vanished(self.store), remedy)
+        Error::from(vanished(self.store))
+            .adding(advice)
+            .with_remedy(RemedyKind::StartSuccessor.of(log))
     }
 }
 

@@ -11,11 +11,11 @@ use super::log_state::{LogState, Stale};
 use super::sealer::Disposition;
 use super::session::Session;
 use crate::directory::disk;
-use crate::error::shown;
+use crate::directory::files::shown;
 use crate::index::{BLOCK_ENTRIES, Index};
-use crate::notice::entries;
 use crate::store::{Appender, Lines, Locked};
 use crate::{Error, ErrorKind, NoticeKind, Problem, ProblemKind, Result};
+use audit_verify::entries;
 
 /// Past this, a commit writes the checkpoint itself, and fails if it cannot store it.
 const OVERDUE: Duration = Duration::from_millis(500);
@@ -195,7 +195,7 @@ impl Engine {
         if covered > self.seen.covered {
             self.uncovered_since = None;
         }
-        self.seen = Seen { size: map.size(), last_hash: map.last_hash, covered };
+        self.seen = Seen { size: map.size(), last_hash: map.head.last_hash(), covered };
         self.state = outcome.is_ok().then_some(session.state);
         outcome
     }

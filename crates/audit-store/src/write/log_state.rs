@@ -6,12 +6,13 @@ use audit_core::{AuditEntry, EntryId, Hash};
 use audit_merkle::Checkpoint;
 
 use super::context::Context;
+use crate::RemedyKind;
 use crate::block::Block;
 use crate::block_map::BlockMap;
 use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{self, BLOCK_ENTRIES, EntryKeys, Index, Key, Postings, Span};
 use crate::store::Extent;
-use crate::trust::Metadata;
+use crate::trust::read_header;
 use crate::{Error, ErrorKind, KeySource, Result};
 
 /// While a long log is read, postings go to the index this often, which bounds the memory.
@@ -77,7 +78,7 @@ impl LogState {
         let checkpoint = read_checkpoint(context)?;
         let mut extent = context.store.extent()?;
         // A first pass that writes nothing leaves a damaged log exactly as it was found.
-        follow(context, &checkpoint).run(
+        follow(context, (checkpoint.size(), checkpoint.root())).run(
             &mut BlockMap::default(),
             extent.as_mut(),
             drop,
@@ -114,6 +115,11 @@ impl LogState {
     }
 
     fn read_on(&mut self, context: &Context, extent: &mut dyn Extent) -> Result<Tail> {
+        // A writer that is catching up may have checked more than its checkpoint covers.
+        let covered = match self.map.size() > self.checkpoint.size() {
+            true => (self.map.size(), self.map.head.tree().root()),
+            false => (self.checkpoint.size(), self.checkpoint.root()),
+        };
         let postings = &mut self.postings;
         let keep = |map: &mut BlockMap, keys: EntryKeys| {
             if map.size() > postings.first_block() * BLOCK_ENTRIES {
@@ -124,7 +130,7 @@ impl LogState {
                 }
             }
         };
-        follow(context, &self.checkpoint).run(&mut self.map, extent, |e| EntryKeys::of(&e), keep)
+        follow(context, covered).run(&mut self.map, extent, |e| EntryKeys::of(&e), keep)
     }
 
     /// Puts the postings in the index, and says whether the index grew.
@@ -185,11 +191,11 @@ impl LogState {
     }
 }
 
-fn follow<'a>(context: &'a Context, checkpoint: &Checkpoint) -> Follow<'a> {
+fn follow<'a>(context: &'a Context, covered: (u64, Hash)) -> Follow<'a> {
     Follow {
         store: context.store.as_ref(),
         observer: &context.observer,
-        covered: (checkpoint.size(), checkpoint.root()),
+        covered,
         beyond: Beyond::Vouch(&context.keys.entry_key),
     }
 }
@@ -220,30 +226,27 @@ fn update_index(
 }
 
 fn read_checkpoint(context: &Context) -> Result<Checkpoint> {
-    checked(context, |metadata| metadata.verified(&context.keys.verifier_key, KeySource::Secret))
+    checked(context, |header| header.verify(&context.keys.verifier_key, KeySource::Secret))
 }
 
 /// Saves checking a signature at every turn when writers alternate.
 fn read_checkpoint_unless_known(context: &Context, known: &Checkpoint) -> Result<Checkpoint> {
-    checked(context, |metadata| match &metadata.checkpoint {
-        Ok(found) if found.text() == known.text() => Ok(known.clone()),
-        _ => metadata.verified(&context.keys.verifier_key, KeySource::Secret),
+    checked(context, |header| match header.checkpoint() {
+        Some(found) if found.text() == known.text() => Ok(known.clone()),
+        _ => header.verify(&context.keys.verifier_key, KeySource::Secret),
     })
 }
 
 fn checked(
     context: &Context,
-    verify: impl FnOnce(&Metadata) -> Result<Checkpoint, crate::Problem>,
+    verify: impl FnOnce(&audit_verify::LogHeader) -> Result<Checkpoint, crate::Problem>,
 ) -> Result<Checkpoint> {
     let (store, key) = (context.store.as_ref(), &context.keys.verifier_key);
-    let metadata = Metadata::read(store, true)?;
-    let checkpoint = verify(&metadata).map_err(|problem| store.refuse(problem))?;
-    let remedy = || {
-        format!(
-            "Keep any such file as evidence, and put this line in the verifier.key of {}: {key}",
-            store.location()
-        )
-    };
-    metadata.lists(key).map_err(|problem| Error::damaged(problem, remedy()))?;
+    let header = read_header(store, true)?;
+    let checkpoint = verify(&header).map_err(|problem| store.refuse(problem))?;
+    header.lists(key).map_err(|problem| {
+        let remedy = RemedyKind::RestoreVerifierKey.of(store.location());
+        Error::from(problem).adding(format_args!("The right key is {key}")).with_remedy(remedy)
+    })?;
     Ok(checkpoint)
 }

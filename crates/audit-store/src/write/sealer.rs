@@ -39,7 +39,7 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
         known: HashMap<usize, Disposition>,
     ) -> Self {
         let (chosen, duplicates, dispositions, sealed) = Default::default();
-        let (first_sequence, previous, now) = (map.size(), map.last_hash, Timestamp::now());
+        let (first_sequence, previous, now) = (map.size(), map.head.last_hash(), Timestamp::now());
         Self {
             context,
             drafts,

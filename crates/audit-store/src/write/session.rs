@@ -71,7 +71,7 @@ impl Session<'_> {
     /// Signs all that the log holds, unless that is signed already. The inner error is the
     /// signer's, which leaves the log and what this writer knows of it as they were.
     pub fn checkpoint(&mut self) -> Result<Result<(), SignerError>> {
-        let tree = &self.state.map.tree;
+        let tree = self.state.map.head.tree();
         if tree.size() > self.state.checkpoint.size() {
             let sign = || Checkpoint::sign_with(&*self.context.signer, tree.size(), tree.root());
             let checkpoint = match catch_unwind(AssertUnwindSafe(sign)) {
@@ -125,7 +125,7 @@ impl Session<'_> {
             return Ok(found);
         }
         let (rebuilt, _) = LogState::rebuild(self.context)?;
-        if rebuilt.map.tree != self.state.map.tree {
+        if rebuilt.map.head.tree() != self.state.map.head.tree() {
             return Err(Stale.into());
         }
         self.state = rebuilt;

@@ -5,6 +5,7 @@ mod accelerated;
 mod callbacks;
 mod directory;
 mod every_store;
+mod ids;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod signer;
