@@ -69,7 +69,8 @@ fn zeros_are_put_down_to_a_power_cut_only_past_every_checkpoint() {
     zero(5);
     let verdict = sandbox.verdict("audit");
     let message = text(&verdict["problems"][0]["message"]);
-    assert!(message.contains("power cut") && named_in(message) == "repair audit", "{message}");
+    assert!(message.contains("power cut"), "{message}");
+    assert_eq!(named_in(&sandbox.run("verify audit --json").exits(1).stderr), "repair audit");
     sandbox.feed("record audit", events(0..1)).exits(1).says("power cut").says("repair audit");
 
     let ran = sandbox.run("verify audit --checkpoint later").exits(1);

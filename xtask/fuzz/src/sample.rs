@@ -31,7 +31,7 @@ impl Sample {
                 .with("numbers", (sequence, 1.5, 1e21))
                 .trace_id(format!("trace-{}", sequence / 100));
             let entry = seal(event, chain.entries().last()).unwrap();
-            StoredLine::write(&entry, KEY.sign_entry(entry.entry_hash()), &mut lines);
+            StoredLine::write(&entry, KEY.entry_key().sign(entry.entry_hash()), &mut lines);
             chain.extend([entry]);
         }
         Self { checkpoint: Checkpoint::sign(&KEY, size, chain.get_root_hash()), chain, lines }

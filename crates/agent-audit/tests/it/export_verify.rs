@@ -132,12 +132,12 @@ fn each_kind_of_damage_to_a_whole_export_is_told_apart() {
         all.push(all[5].clone());
         rewrite(&mut all[6], "sequence", json!(u64::MAX));
     };
-    assert_eq!(after(&append), [(UnsignedTail, Some(u64::MAX)), (DuplicateId, None)]);
+    assert_eq!(after(&append), [(OutOfOrder, Some(u64::MAX))]);
     let same_id = |all: &mut Vec<Value>| {
         let id = all[0]["entry_id"].clone();
         rewrite(&mut all[5], "entry_id", id);
     };
-    assert_eq!(after(&same_id)[0], (DuplicateId, None));
+    assert_eq!(after(&same_id), [(RootMismatch, None), (DuplicateId, None)]);
 }
 
 #[test]

@@ -299,6 +299,11 @@ fn the_cursor_exposes_a_rollback_and_a_rewrite() {
     assert_eq!(open(&copy).unwrap_err().problem().unwrap().kind(), ProblemKind::Rollback);
     grow(&copy, 4);
     assert_eq!(open(&copy).unwrap_err().problem().unwrap().kind(), ProblemKind::Rewritten);
+
+    let mut bare: serde_json::Value = serde_json::from_slice(&fs::read(&cursor).unwrap()).unwrap();
+    bare["checkpoint"].take();
+    fs::write(&cursor, bare.to_string()).unwrap();
+    assert!(open(&copy).unwrap_err().to_string().contains("cannot be read as a cursor"));
     assert_eq!(siem.sequences().len(), 5);
 }
 

@@ -174,7 +174,9 @@ fn parse(bytes: &[u8]) -> Result<State, String> {
     if cursor_format > FORMAT {
         return Err(format!("is in format {cursor_format}, which needs a newer release"));
     }
-    serde_json::from_str(&text).map_err(|_| unreadable())
+    // Every stored cursor has one, and without it nothing would be compared with the log.
+    let state = serde_json::from_str(&text).ok().filter(|state: &State| state.checkpoint.is_some());
+    state.ok_or_else(unreadable)
 }
 
 fn unusable(name: &Path, why: impl Display) -> Error {

@@ -158,11 +158,26 @@ fn only_a_kept_checkpoint_shows_a_rollback_or_a_rewrite() {
 
 #[test]
 fn a_root_that_was_never_reached_is_never_a_pass() {
-    let log = Folder::of(3);
-    let (key, last) = (log.key(), format!("\"sequence\":{}", u64::MAX));
-    log.edit_lines(FIRST, |lines| lines.insert(1, forge(&lines[1], "\"sequence\":1", &last, &key)));
-    assert_ne!(problems(&log.auditor()), []);
-    assert_ne!(problems(&log.owner()), []);
+    let log = Folder::of(5);
+    let (key, kept) = (log.key(), log.auditor().checkpoint().unwrap().into());
+    log.edit_lines(FIRST, |lines| {
+        let old_link = leaf(&lines[3]).to_string();
+        lines[3] = forge(&lines[3], "search", "delete", &key);
+        lines[4] = forge(&lines[4], &old_link, &leaf(&lines[3]).to_string(), &key);
+    });
+    log.sign_as_it_stands();
+    log.edit_lines(FIRST, |lines| {
+        let id = &lines[1][lines[1].find("audit_").unwrap()..][..22];
+        let fresh = forge(&lines[1], id, "audit_0123456789abcdef", &key);
+        let last = format!("\"sequence\":{}", u64::MAX);
+        lines.insert(1, forge(&fresh, "\"sequence\":1", &last, &key));
+    });
+    for reader in [log.auditor(), log.owner()] {
+        let report = reader.verify(Some(&kept)).unwrap();
+        assert_eq!((report.is_valid(), report.root()), (false, None));
+        let kinds = Vec::from_iter(report.problems().iter().map(|problem| problem.kind()));
+        assert_eq!(kinds, [OutOfOrder, Rewritten]);
+    }
 }
 
 #[test]

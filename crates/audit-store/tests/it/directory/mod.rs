@@ -162,8 +162,7 @@ impl Folder {
         let before = self.files();
         let error = attempt().unwrap_err();
         assert!(self.files() == before, "files changed before: {error}");
-        let text = error.to_string();
-        assert!(text.contains("`agent-audit ") || text.contains("put this line"), "{text}");
+        assert!(error.remedy().is_some(), "{error}");
         error.problem().unwrap().kind()
     }
 

@@ -92,7 +92,7 @@ fn a_running_writer_notices_a_restore() {
     assert_eq!(refusal(), ProblemKind::Rollback);
     assert!(log.owner().verify(None).unwrap().is_valid());
     let advice = writer.flush().unwrap_err().to_string();
-    assert!(advice.contains("--checkpoint FILE` shows"), "{advice}");
+    assert!(advice.contains("only a checkpoint kept elsewhere shows it"), "{advice}");
     log.add(4..6);
     assert_eq!(refusal(), ProblemKind::Rewritten);
     log.sql("DROP SCHEMA agent_audit CASCADE");
