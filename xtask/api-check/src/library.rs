@@ -56,7 +56,7 @@ pub fn lines(packages: &[Package], recorded: &BTreeSet<String>) -> Result<BTreeM
             gates = vec![""];
         }
         // A private field may be given a name.
-        let line = public.to_string();
+        let line = elide_lifetime(public.to_string());
         let line = shorten_paths(line.strip_suffix("(_)").unwrap_or(&line), is_ours);
         Some((top.library, line, gates))
     };
@@ -135,6 +135,16 @@ fn is_exhaustive(item: &Item) -> bool {
         _ => false,
     };
     !hides_members && !item.attrs.contains(&Attribute::NonExhaustive)
+}
+
+/// A derive names a lifetime that the same `impl` by hand leaves out.
+fn elide_lifetime(line: String) -> String {
+    match line.strip_prefix("impl<'a> ") {
+        Some(rest) if rest.matches('\'').count() == 1 => {
+            format!("impl {}", rest.replace("'a", "'_"))
+        }
+        _ => line,
+    }
 }
 
 /// rustdoc names another crate's type by the private module that defines it, which may change.

@@ -21,6 +21,7 @@ spare = []
 const LIBRARY: &str = "\
 pub struct Log { count: u8 }
 #[derive(Clone)] pub struct Key(u8);
+pub struct View<'a>(&'a u8); impl Clone for View<'_> { fn clone(&self) -> Self { todo!() } }
 pub struct Point { pub x: u8 }
 pub struct Pair { pub left: u8 }
 pub enum Side { Left }
@@ -95,6 +96,8 @@ fn what_users_cannot_see_may_change() {
         ("count: u8", "total: u64"),
         ("Key(u8);", "Key { bits: u8 }"),
         ("name: &str", "path: &str"),
+        ("pub struct View", "#[derive(Clone)] pub struct View"),
+        ("impl Clone for View<'_>", "impl View<'_>"),
         ("for_siblings", "renamed"),
         ("spare = []", "spare = ['_private']\n_private = []"),
         ("\"Record\"", "\"Record an event\""),
