@@ -1,4 +1,4 @@
-//! A hook that has no time left to redact. The rest is tested through the command.
+//! What a hook cannot redact. The rest is tested through the command.
 
 use std::time::{Duration, Instant};
 
@@ -40,4 +40,13 @@ fn a_large_value_that_is_not_redacted_in_time_goes_in_as_a_keyed_hash_and_size()
     let in_time = recorded(&payload, &redactor, Instant::now() + Duration::from_secs(3600));
     assert_eq!(in_time["arguments_hash"], redactor.capture(raw.as_bytes()).hash().to_string());
     assert_eq!(in_time["data"]["arguments"]["path"], "a.rs");
+}
+
+#[test]
+fn a_string_that_cannot_be_unescaped_is_not_recorded() {
+    let payload = br#"{"tool_name":"Fetch","tool_input":{"url":"ftp:\/\/ann:hunter2\u0040a\q"}}"#;
+    let (log, redactor) = (AuditLog::in_memory().unwrap(), Redactor::new("a secret", Rules::new()));
+    HookEvent::new(payload).record(&Recorder::from(log.clone()), &redactor).unwrap();
+    let entry = &log.query(Query::new()).unwrap()[0];
+    assert!(entry.action() == "Fetch" && !entry.to_json().contains("hunter2"), "{entry:?}");
 }

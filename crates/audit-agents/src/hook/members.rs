@@ -1,6 +1,7 @@
 //! Finds the members of a payload without parsing their values, so that one which is huge, too
 //! deep or cut short does not cost the others.
 
+use audit_core::json::Json;
 use audit_intake::lenient::{Raw, Scanner};
 use memchr::memmem;
 
@@ -80,6 +81,10 @@ pub(super) fn label(value: &[u8]) -> Option<String> {
     match value {
         _ if value.len() > MAX_LABEL_BYTES => None,
         [b'0'..=b'9', ..] => Some(String::from_utf8_lossy(value).into_owned()),
-        _ => Raw(value).string().filter(|text| !text.is_empty()),
+        // A string that is malformed is no label: its escapes could hide a secret from the redactor.
+        _ => {
+            let json = Json::parse(&String::from_utf8_lossy(value)).ok()?;
+            json.view().as_str().filter(|text| !text.is_empty()).map(String::from)
+        }
     }
 }
