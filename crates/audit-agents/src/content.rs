@@ -46,6 +46,11 @@ impl Content {
         self.captured.as_ref()?.value()
     }
 
+    /// Describes it, and adds the value itself if there is one.
+    pub fn include(&self, name: &str, event: AuditEvent) -> AuditEvent {
+        self.value().into_iter().fold(self.describe(name, event), |it, value| it.with(name, value))
+    }
+
     /// Adds `NAME_hash` and `NAME_size`, and says so if the hash is not of canonical JSON.
     pub fn describe(&self, name: &str, event: AuditEvent) -> AuditEvent {
         let event = match name {

@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
-use audit_core::{AuditEvent, Field};
+use audit_core::{AuditEvent, Outcome};
 use audit_intake::redact::Redactor;
 
 use super::members::Members;
-use super::step::{Step, error_in, unwrap_result};
+use super::step::{classify, error_in, unwrap_result};
 use crate::content::{ARGUMENTS, Content};
 
 /// Members of a tool's arguments that say what it acts on.
@@ -49,18 +49,19 @@ impl Contents {
             _ => members.take("tool_response"),
         });
         let unwrapped = wrapped.and_then(unwrap_result);
-        let step = Step::of(kind, &members, unwrapped.as_deref().or(result));
+        let (event_type, outcome) = classify(kind, &members, unwrapped.as_deref().or(result));
         let error = (members.take("error").or_else(|| members.take("error_message")))
             .or_else(|| error_in(&Members::first_of(unwrapped.as_deref().or(result)?)));
-        let reason = (step == Step::Denied).then(|| members.take("reason")).flatten();
+        let reason = (outcome == Outcome::Denied).then(|| members.take("reason")).flatten();
 
         let redacted = |text: String| redactor.redact_text(&text).into_owned();
         let action = tool.or(name.clone()).map_or("unknown".into(), redacted);
-        let mut outline =
-            AuditEvent::new(step.event_type(), agent_did, action).outcome(step.outcome());
+        let mut outline = AuditEvent::new(event_type, agent_did, action).outcome(outcome);
         let session =
             members.take_label("conversation_id").or_else(|| members.take_label("session_id"));
-        let mut fields = vec![(Field::SessionId, session)];
+        if let Some(session) = session {
+            outline = outline.session_id(redacted(session));
+        }
         let mut labels = vec![
             ("hook_event", name),
             ("call_id", members.take_label("tool_use_id")),
@@ -68,11 +69,10 @@ impl Contents {
         ];
         if !redactor.is_hashes_only() {
             let arguments = arguments.map(Members::first_of).unwrap_or_default();
-            fields.push((Field::Resource, RESOURCES.iter().find_map(|name| arguments.label(name))));
+            if let Some(resource) = RESOURCES.iter().find_map(|name| arguments.label(name)) {
+                outline = outline.resource(redacted(resource));
+            }
             labels.push(("cwd", members.take_label("cwd")));
-        }
-        for (field, text) in fields.into_iter().filter_map(|(field, text)| Some((field, text?))) {
-            outline = outline.field(field, redacted(text));
         }
         for (name, text) in labels.into_iter().filter_map(|(name, text)| Some((name, text?))) {
             outline = outline.with(name, redacted(text));
@@ -96,23 +96,18 @@ impl Contents {
 
     /// The event to record.
     pub fn event(&self) -> AuditEvent {
-        self.parts.iter().fold(self.outline.clone(), |event, part| part.add_to(event))
+        self.parts.iter().fold(self.outline.clone(), |event, Part { name, content, is_shown }| {
+            match (is_shown, *name) {
+                (true, ARGUMENTS) => content.include(name, event),
+                (true, _) => event.with(name, content.value()),
+                (false, _) => content.describe(name, event),
+            }
+        })
     }
 
     /// Leaves the largest value to its hash and size, and says whether any was left.
     pub fn shrink(&mut self) -> bool {
         let shown = self.parts.iter_mut().filter(|part| part.is_shown);
         shown.max_by_key(|part| part.content.size).map(|part| part.is_shown = false).is_some()
-    }
-}
-
-impl Part {
-    fn add_to(&self, event: AuditEvent) -> AuditEvent {
-        let Self { name, content, is_shown } = self;
-        match (is_shown, *name) {
-            (true, ARGUMENTS) => content.describe(name, event.with(name, content.value())),
-            (true, _) => event.with(name, content.value()),
-            (false, _) => content.describe(name, event),
-        }
     }
 }

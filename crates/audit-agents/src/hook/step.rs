@@ -6,58 +6,31 @@ use audit_intake::lenient::Raw;
 use super::members::Members;
 use crate::content::MAX_READ_BYTES;
 
-/// Where in a tool call an event comes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Step {
-    Requested,
-    AwaitingApproval,
-    Succeeded,
-    Failed,
-    Denied,
-    /// It is about no call, or is one that we do not know.
-    Other,
-}
-
-impl Step {
-    pub fn of(event: &str, members: &Members, result: Option<&[u8]>) -> Self {
-        let is_denial = members.label("failure_type").is_some_and(|it| it == "permission_denied");
-        match event.to_ascii_lowercase().as_str() {
-            "pretooluse" | "beforetool" | "beforeshellexecution" | "beforemcpexecution" => {
-                Self::Requested
-            }
-            "posttooluse" | "aftertool" | "aftermcpexecution"
-                if result.is_some_and(tells_of_failure) =>
-            {
-                Self::Failed
-            }
-            "posttooluse" | "aftertool" | "aftershellexecution" | "aftermcpexecution" => {
-                Self::Succeeded
-            }
-            "posttoolusefailure" if is_denial => Self::Denied,
-            "posttoolusefailure" => Self::Failed,
-            "permissionrequest" => Self::AwaitingApproval,
-            "permissiondenied" => Self::Denied,
-            _ => Self::Other,
+/// The event type and the outcome that say where in a tool call an event comes.
+pub(super) fn classify(
+    event: &str,
+    members: &Members,
+    result: Option<&[u8]>,
+) -> (&'static str, Outcome) {
+    let is_denial = members.label("failure_type").is_some_and(|it| it == "permission_denied");
+    let unknown = "unknown".into();
+    match event.to_ascii_lowercase().as_str() {
+        "pretooluse" | "beforetool" | "beforeshellexecution" | "beforemcpexecution" => {
+            ("tool_requested", unknown)
         }
-    }
-
-    pub fn event_type(self) -> &'static str {
-        match self {
-            Self::Requested => "tool_requested",
-            Self::AwaitingApproval => "approval_requested",
-            Self::Succeeded | Self::Failed => "tool_invocation",
-            Self::Denied => "tool_blocked",
-            Self::Other => "agent_event",
+        "posttooluse" | "aftertool" | "aftermcpexecution"
+            if result.is_some_and(tells_of_failure) =>
+        {
+            ("tool_invocation", Outcome::Failure)
         }
-    }
-
-    pub fn outcome(self) -> Outcome {
-        match self {
-            Self::Succeeded => Outcome::Success,
-            Self::Failed => Outcome::Failure,
-            Self::Denied => Outcome::Denied,
-            Self::Requested | Self::AwaitingApproval | Self::Other => "unknown".into(),
+        "posttooluse" | "aftertool" | "aftershellexecution" | "aftermcpexecution" => {
+            ("tool_invocation", Outcome::Success)
         }
+        "posttoolusefailure" if !is_denial => ("tool_invocation", Outcome::Failure),
+        "posttoolusefailure" | "permissiondenied" => ("tool_blocked", Outcome::Denied),
+        "permissionrequest" => ("approval_requested", unknown),
+        // It is about no call, or is one that we do not know.
+        _ => ("agent_event", unknown),
     }
 }
 

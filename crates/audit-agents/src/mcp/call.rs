@@ -68,10 +68,7 @@ impl Call {
         if let Some(arguments) = params.get("arguments") {
             let content = Content::of(arguments.0, redactor);
             identity += &content.hash.to_string();
-            event = content.describe(ARGUMENTS, event);
-            if let Some(value) = content.value() {
-                event = event.with(ARGUMENTS, value);
-            }
+            event = content.include(ARGUMENTS, event);
         }
         if message.members.repeats_any(&["id", "method", "params"])
             || params.repeats_any(&[kind.subject(), "arguments"])
@@ -107,9 +104,7 @@ impl Call {
     pub fn requested(&self, params: &Object<'_>, redactor: &Redactor) -> AuditEvent {
         let event = self.event(self.kind.event_types()[0]).outcome("unknown");
         let Some(responses) = params.get("inputResponses") else { return event };
-        let content = Content::of(responses.0, redactor);
-        let event = content.describe("input_responses", event);
-        content.value().into_iter().fold(event, |event, value| event.with("input_responses", value))
+        Content::of(responses.0, redactor).include("input_responses", event)
     }
 
     pub fn refused(&self, reason: &str, now: Timestamp) -> AuditEvent {

@@ -38,7 +38,7 @@ pub struct Tracker {
 #[must_use = "the tracker learns of the line only through `admit`"]
 pub struct ClientLine<'a> {
     tracker: &'a mut Tracker,
-    messages: Vec<(Message<'a>, Option<Call>)>,
+    messages: Vec<(Option<Call>, Message<'a>)>,
     is_batch: bool,
     events: Vec<AuditEvent>,
     now: Timestamp,
@@ -73,11 +73,8 @@ impl Tracker {
             let base = self.base.clone().issued_at(now);
             events.push(call::unreadable(base, bytes.trim_ascii(), &self.redactor));
         }
-        let mut messages = Vec::new();
-        for message in line.messages {
-            let call = self.read_request(&message, now, &mut events);
-            messages.push((message, call));
-        }
+        let read = |message| (self.read_request(&message, now, &mut events), message);
+        let messages = line.messages.into_iter().map(read).collect();
         ClientLine { tracker: self, messages, is_batch: line.is_batch, events, now }
     }
 
@@ -292,24 +289,24 @@ impl ClientLine<'_> {
     /// Says that the line goes to the server. Gives an event for each call that it cancels, and
     /// each that has no id and so will get no reply.
     pub fn admit(self) -> Vec<AuditEvent> {
-        let admit = |(message, call)| self.tracker.admit(&message, call, self.now);
+        let admit = |(call, message)| self.tracker.admit(&message, call, self.now);
         self.messages.into_iter().filter_map(admit).collect()
     }
 
     /// Says that the line is dropped because its events could not be recorded. Gives the bytes to
     /// send to the client, with a JSON-RPC error for each request, and events that tell of it.
     pub fn refuse(self) -> (Vec<u8>, Vec<AuditEvent>) {
-        let requests = self.messages.iter().filter(|(m, call)| call.is_some() || !m.is_reply());
+        let requests = self.messages.iter().filter(|(call, m)| call.is_some() || !m.is_reply());
         let error = format!(r#","error":{{"code":-32603,"message":"{REFUSAL}"}}}}"#);
         let reply = |id: Raw<'_>| [br#"{"jsonrpc":"2.0","id":"#, id.0, error.as_bytes()].concat();
         let replies: Vec<_> =
-            requests.filter_map(|(m, _)| m.members.get("id")).map(reply).collect();
+            requests.filter_map(|(_, m)| m.members.get("id")).map(reply).collect();
         let bytes = match (replies.is_empty(), self.is_batch) {
             (true, _) => Vec::new(),
             (false, true) => [b"[", &replies.join(&b',')[..], b"]\n"].concat(),
             (false, false) => [&replies.join(&b'\n')[..], b"\n"].concat(),
         };
-        let calls = self.messages.iter().filter_map(|(_, call)| call.as_ref());
+        let calls = self.messages.iter().filter_map(|(call, _)| call.as_ref());
         (bytes, calls.map(|call| call.refused(REFUSAL, self.now)).collect())
     }
 }

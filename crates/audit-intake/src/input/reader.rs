@@ -199,10 +199,8 @@ impl<R: Read> EventReader<R> {
                 return false;
             }
             Err(error) => {
-                self.state = State::Skipping(match &self.array {
-                    Some(array) => Skip::element(error, start, array.layout()),
-                    None => Skip::value(error, start),
-                });
+                let layout = self.array.as_ref().map(Array::layout);
+                self.state = State::Skipping(Skip::new(error, start, layout));
             }
         }
         true
@@ -232,7 +230,8 @@ impl<R: Read> EventReader<R> {
         };
         let at = self.source.position();
         if (byte, at.column) != (b'{', 1) {
-            self.state = State::Skipping(Skip::lines(InputError::new(InputErrorKind::Stray), at));
+            let error = InputError::new(InputErrorKind::Stray);
+            self.state = State::Skipping(Skip::new(error, at, None));
         }
         true
     }

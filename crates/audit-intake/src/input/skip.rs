@@ -47,8 +47,8 @@ enum Until {
 }
 
 impl Skip {
-    /// For a value outside any array.
-    pub(super) fn value(error: InputError, start: Position) -> Self {
+    /// For the value at `start`, with its `layout` if it is an element of an array.
+    pub(super) fn new(error: InputError, start: Position, layout: Option<Layout>) -> Self {
         let until = match error.kind() {
             // Past a limit but well-formed so far, so its braces can be believed.
             InputErrorKind::Event(_) | InputErrorKind::TooLong => Until::ClosingBrace,
@@ -56,23 +56,9 @@ impl Skip {
             _ if error.position().is_some_and(|(line, _)| line == start.line) => Until::LineEnd,
             _ => Until::Nothing,
         };
-        Self::new(error, start, until)
-    }
-
-    /// For an element of an array.
-    pub(super) fn element(error: InputError, start: Position, layout: Layout) -> Self {
-        Self::new(error, start, Until::NextElement(layout))
-    }
-
-    /// For everything up to a line that begins with `{`.
-    pub(super) fn lines(error: InputError, start: Position) -> Self {
-        Self::new(error, start, Until::Nothing)
-    }
-
-    fn new(error: InputError, start: Position, until: Until) -> Self {
         Self {
             error,
-            until,
+            until: layout.map_or(until, Until::NextElement),
             start,
             end: start,
             line_is_blank: false,

@@ -30,7 +30,7 @@ pub fn check_event_size(text: &str) -> Result<(), EventError> {
 /// Checks the grammar of one value, looking at each byte once however the text is split.
 ///
 /// It does not check UTF-8.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Validator {
     state: State,
     scanned: usize,
@@ -47,8 +47,9 @@ pub(crate) struct Validator {
     non_finite: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 enum State {
+    #[default]
     Value,
     FirstItem,
     FirstName,
@@ -57,7 +58,10 @@ enum State {
     AfterValue,
     String,
     Escape,
-    Unicode { digits: u8, unit: u32 },
+    Unicode {
+        digits: u8,
+        unit: u32,
+    },
     Word(&'static [u8]),
     Number(Number),
     Done,
@@ -79,32 +83,18 @@ enum Number {
 impl Validator {
     /// For an event, which is given up as soon as it is sure to pass a limit.
     pub(crate) fn for_event() -> Self {
-        Self { non_finite: true, ..Self::new(MAX_BODY_BYTES + DROPPED_BYTES, MAX_DEPTH) }
+        let max_size = MAX_BODY_BYTES + DROPPED_BYTES;
+        Self { non_finite: true, max_size, max_depth: MAX_DEPTH, ..Self::default() }
     }
 
     /// For a part of a document, which may wrap entries in a few more levels.
     pub(crate) fn for_document(non_finite: bool) -> Self {
-        Self { non_finite, ..Self::new(usize::MAX, u128::BITS as usize) }
+        Self { non_finite, max_size: usize::MAX, max_depth: u128::BITS as usize, ..Self::default() }
     }
 
     /// For a member's name, which is over at its closing quote.
     pub(crate) fn for_name() -> Self {
         Self { state: State::Name, ..Self::for_document(false) }
-    }
-
-    fn new(max_size: usize, max_depth: usize) -> Self {
-        Self {
-            state: State::Value,
-            scanned: 0,
-            arrays: 0,
-            depth: 0,
-            in_name: false,
-            number_start: 0,
-            size: 0,
-            max_size,
-            max_depth,
-            non_finite: false,
-        }
     }
 
     /// The length of the value that starts `text`, or `None` if more is needed.

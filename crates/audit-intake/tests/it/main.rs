@@ -1,0 +1,3 @@
+//! Events and redaction are tested through the `agent-audit` crate.
+
+mod document;
