@@ -144,7 +144,7 @@ fn a_bad_element_costs_only_itself() {
 #[test]
 fn a_long_string_hides_its_brackets_from_a_skip() {
     for padding in ["", " ", "  "] {
-        let string = r#"\"}"#.repeat(1000);
+        let string = r#"\"},"#.repeat(1000);
         check(&format!("[{{x{padding}\"{string}\"}},<a>]"), &["1 ! …member name", "1 a"]);
     }
 }
