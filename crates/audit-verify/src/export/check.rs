@@ -41,7 +41,7 @@ pub(crate) fn check<E: Export + ?Sized>(
     }
     let mut entries = Array::open(file, "entries")?;
     let mut proofs = header.line("proofs").map(|_| Array::open(file, "proofs")).transpose()?;
-    let (mut count, mut proved, mut ids) = (0, 0, E::Sorter::default());
+    let (mut count, mut proved, mut id_count, mut ids) = (0, 0, 0, E::Sorter::default());
     let (mut next, mut last_hash) = (0, None);
     let (mut reserialised, mut newer_format) = (false, header.newer_format());
     while let Some(read) = entries.next(None, |element| read_entry(element.text, next))? {
@@ -51,6 +51,7 @@ pub(crate) fn check<E: Export + ?Sized>(
             Body::Known { previous_hash, id, .. } => {
                 require(sequence > next || previous_hash == last_hash, "a link is broken")?;
                 ids.add(id)?;
+                id_count += 1;
             }
             Body::Newer { version } => newer_format = Some(version),
         }
@@ -75,6 +76,8 @@ pub(crate) fn check<E: Export + ?Sized>(
     }
     let statements = header.statements(Some(&signed), Some(count));
     require(statements.iter().all(|(_, _, is_true)| *is_true), "a member is missing or untrue")?;
+    // Whatever is invalid comes before the two errors below, which must not excuse it.
+    let ids = require_distinct(ids, id_count)?;
     let kept = match kept {
         None => None,
         Some(kept) if (kept.size(), kept.root()) == (signed.size(), signed.root()) => Some(kept),
@@ -88,13 +91,7 @@ pub(crate) fn check<E: Export + ?Sized>(
     if let Some(version) = newer_format {
         return Err(Error::newer_format(version));
     }
-    Ok(ValidExport {
-        entries: count,
-        signed,
-        kept,
-        reserialised,
-        ids: require_distinct(ids, count)?,
-    })
+    Ok(ValidExport { entries: count, signed, kept, reserialised, ids })
 }
 
 /// The leaf, its sequence, and whether it is spelled as it was exported.

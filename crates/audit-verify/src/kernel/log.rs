@@ -34,7 +34,8 @@ pub(crate) fn check<L: Log>(
     let kept = trust.kept.map(|kept| kept.verify(&key).map_err(Problem::bad_kept)).transpose()?;
 
     let (chain, head) = (Chain::new(trust.entry_key), ChainHead::default());
-    let mut walk = Walk { chain, head, ids: L::Sorter::default(), end: Place::default() };
+    let mut walk =
+        Walk { chain, head, ids: L::Sorter::default(), id_count: 0, end: Place::default() };
     for checkpoint in kept.iter().chain([&signed]) {
         walk.expect(checkpoint)?;
     }
@@ -51,11 +52,13 @@ pub(crate) fn check<L: Log>(
         signed = later;
     }
 
+    // First, so that an entry in a newer format does not excuse a repeated id.
+    let ids = require_distinct(walk.ids, walk.id_count)?;
     let chain = walk.chain.finish(&walk.head)?;
     Ok(ValidLog {
         signed: walk.chain.reached(signed)?,
         kept: kept.map(|kept| walk.chain.reached(kept)).transpose()?,
-        ids: require_distinct(walk.ids, chain.size())?,
+        ids,
         chain,
     })
 }
@@ -64,6 +67,7 @@ struct Walk<'a, S> {
     chain: Chain<'a>,
     head: ChainHead,
     ids: S,
+    id_count: u64,
     /// Just past the last entry.
     end: Place,
 }
@@ -91,6 +95,7 @@ impl<S: IdSorter> Walk<'_, S> {
                     self.chain.push(&mut self.head, leaf, |_, _| {})?;
                     if let Body::Known { id, .. } = leaf.body {
                         self.ids.add(id)?;
+                        self.id_count += 1;
                     }
                     self.end = line.end;
                 }
