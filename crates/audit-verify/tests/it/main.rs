@@ -1,0 +1,8 @@
+//! Tests of the verifier, from bytes to verdict.
+
+#[path = "../../../../tests/conformance/cases.rs"]
+mod cases;
+mod conformance;
+mod edits;
+mod naive;
+mod support;
