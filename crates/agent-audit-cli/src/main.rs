@@ -2,6 +2,7 @@
 
 mod commands;
 mod destination;
+mod evidence_file;
 mod explanation;
 mod failure;
 mod files;
@@ -16,6 +17,7 @@ mod signals;
 mod table;
 mod terminal;
 mod times;
+mod verdict;
 
 use std::process::ExitCode;
 

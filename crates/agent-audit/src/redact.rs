@@ -22,7 +22,6 @@ impl AuditLog {
     /// A redactor whose key is derived from this log's secret, so that all its writers make the
     /// same marks. To have the log apply one itself, see [`redact`](crate::AuditLogBuilder::redact).
     pub fn redactor(&self, rules: Rules) -> Result<Redactor> {
-        let writer = self.writer()?;
-        Ok(Redactor::derived(|purpose| writer.derive_key(purpose), rules))
+        Ok(Redactor::with_key(self.writer()?.log_secrets().redaction.clone(), rules))
     }
 }

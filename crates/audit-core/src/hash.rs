@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use crate::ParseError;
-use crate::text::{decode_lower_hex, serde_as_text};
+use crate::text::serde_as_text;
 
 /// A SHA-256 value. Its text form is 64 lowercase hex digits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -71,3 +71,12 @@ impl FromStr for Hash {
 }
 
 serde_as_text!(Hash);
+
+/// Decodes hex as format 1 spells it. Upper case would give one value two spellings.
+pub(crate) fn decode_lower_hex<const N: usize>(text: &[u8]) -> Option<[u8; N]> {
+    let is_lower_hex = |byte: &u8| byte.is_ascii_digit() | (b'a'..=b'f').contains(byte);
+    let mut bytes = [0; N];
+    // Folding, unlike `all`, has no early exit and so is vectorised.
+    let valid = text.iter().fold(true, |valid, byte| valid & is_lower_hex(byte));
+    (valid && const_hex::decode_to_slice(text, &mut bytes).is_ok()).then_some(bytes)
+}

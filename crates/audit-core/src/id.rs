@@ -2,7 +2,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::ParseError;
-use crate::text::{decode_lower_hex, serde_as_text};
+use crate::hash::decode_lower_hex;
+use crate::text::serde_as_text;
 
 const PREFIX: &str = "audit_";
 

@@ -82,12 +82,3 @@ macro_rules! serde_as_text {
     };
 }
 pub(crate) use serde_as_text;
-
-/// Decodes hex as format 1 spells it. Upper case would give one value two spellings.
-pub(crate) fn decode_lower_hex<const N: usize>(text: &[u8]) -> Option<[u8; N]> {
-    let is_lower_hex = |byte: &u8| byte.is_ascii_digit() | (b'a'..=b'f').contains(byte);
-    let mut bytes = [0; N];
-    // Folding, unlike `all`, has no early exit and so is vectorised.
-    let valid = text.iter().fold(true, |valid, byte| valid & is_lower_hex(byte));
-    (valid && const_hex::decode_to_slice(text, &mut bytes).is_ok()).then_some(bytes)
-}

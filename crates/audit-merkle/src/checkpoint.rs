@@ -2,42 +2,18 @@
 
 use std::fmt;
 
-use audit_core::{Hash, Printable, decode_text};
+use audit_core::{Hash, decode_text};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 
-use crate::VerifierKey;
 use crate::verifier_key::{is_valid_name, label};
+use crate::{CheckpointError, VerifierKey};
 
 /// The most signature lines that a checkpoint may have.
 pub const MAX_SIGNATURES: usize = 100;
 
 const MAX_BYTES: usize = 1 << 20;
 pub(crate) const SIGNATURE_MARK: &str = "\u{2014} ";
-
-/// Why a checkpoint is not to be believed.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum CheckpointError {
-    /// The text is not a checkpoint; this says why.
-    #[error("not a checkpoint: {0}")]
-    Malformed(String),
-    /// No signature on it is from the key in question.
-    #[error("it is signed by {}, not by {expected}", Printable::excerpt(.found))]
-    #[non_exhaustive]
-    WrongKey {
-        /// The key that should have signed.
-        expected: String,
-        /// The first key that did.
-        found: String,
-    },
-    /// It names the right key, but the signature does not fit the text.
-    #[error("its signature does not match its text")]
-    BadSignature,
-    /// The right key signed it, but for a log of another name.
-    #[error("it is for another log, {}", Printable::excerpt(.0))]
-    WrongOrigin(String),
-}
 
 /// A checkpoint whose signature is valid. Only signing and verifying can make one.
 ///

@@ -17,6 +17,7 @@
 
 mod chain;
 mod checkpoint;
+mod error;
 mod link;
 mod log_secrets;
 mod mac;
@@ -28,7 +29,8 @@ mod verifier_key;
 
 pub use audit_core::{AuditEntry, AuditEvent, EntryId, Hash};
 pub use chain::{AuditChain, ChainError};
-pub use checkpoint::{Checkpoint, CheckpointError, MAX_SIGNATURES, UnverifiedCheckpoint};
+pub use checkpoint::{Checkpoint, MAX_SIGNATURES, UnverifiedCheckpoint};
+pub use error::{CheckpointError, KeyError};
 pub use link::{ChainHead, LinkError};
 pub use log_secrets::LogSecrets;
 pub use mac::{EntryKey, MacKey};
@@ -38,4 +40,4 @@ pub use proof::{
 pub use signer::{Signer, SignerError};
 pub use signing_key::SigningKey;
 pub use tree::{Side, Step};
-pub use verifier_key::{KeyError, VerifierKey};
+pub use verifier_key::VerifierKey;

@@ -6,8 +6,9 @@ use std::str::FromStr;
 use audit_core::Hash;
 use zeroize::Zeroizing;
 
+use crate::error::SECRET_PREFIX;
 use crate::signer::{signed_note, statement};
-use crate::verifier_key::{SECRET_PREFIX, encode, split, trim};
+use crate::verifier_key::{encode, split, trim};
 use crate::{Checkpoint, EntryKey, KeyError, LogSecrets, Signer, SignerError, VerifierKey};
 
 /// The secret of a log. It is wiped when dropped, and `Debug` does not show it.
@@ -57,11 +58,6 @@ impl SigningKey {
     /// The lasting secrets of a log that began with this key.
     pub fn log_secrets(&self) -> LogSecrets {
         LogSecrets::derive(self.key.as_bytes())
-    }
-
-    #[doc(hidden)]
-    pub fn sign_entry(&self, entry_hash: Hash) -> Hash {
-        self.entry_key.sign(entry_hash)
     }
 
     fn signature(&self, message: &[u8]) -> [u8; 64] {

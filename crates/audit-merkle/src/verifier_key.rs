@@ -3,38 +3,15 @@
 use std::fmt;
 use std::str::FromStr;
 
-use audit_core::{Hash, Printable};
+use audit_core::Hash;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use zeroize::Zeroizing;
 
-pub(crate) const SECRET_PREFIX: &str = "PRIVATE+KEY+";
+use crate::error::{KeyError, SECRET_PREFIX};
+
 const ED25519: u8 = 1;
 const BYTE_ORDER_MARK: char = '\u{feff}';
-
-/// Why a key cannot be read or made. It never quotes a key.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum KeyError {
-    /// The log's name is not allowed.
-    #[error(
-        "\"{}\" cannot be an origin: it must not be empty, nor hold a space, a control character or +",
-        Printable::excerpt(.0)
-    )]
-    BadOrigin(String),
-    /// A secret key was given where the public one belongs.
-    #[error("this is the secret key; give the verifier key, which the log keeps in verifier.key")]
-    SecretGiven,
-    /// The text does not start as a secret key does.
-    #[error("not a secret key: it does not start with {SECRET_PREFIX}")]
-    NotSecret,
-    /// The text is not a key; this says why.
-    #[error("not a key of the form ORIGIN+ID+BASE64: {0}")]
-    Malformed(&'static str),
-    /// The system gave no random bytes.
-    #[error("the system gave no random bytes: {0}")]
-    NoRandomness(String),
-}
 
 /// The public key of a log, with its name: all that an auditor needs.
 #[derive(Clone, PartialEq, Eq)]

@@ -45,7 +45,7 @@ pub use audit_verify::{
     Error, ErrorKind, KeySource, Problem, ProblemKind, Remedy, RemedyKind, Result, Verification,
 };
 pub use directory::DirectoryStore;
-pub use directory::files::read_small_file;
+pub use directory::small_files::read_small_file;
 pub use memory::MemoryStore;
 pub use notice::{Notice, NoticeKind, Observer};
 #[cfg(feature = "postgres")]

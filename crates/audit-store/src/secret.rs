@@ -7,7 +7,7 @@ use audit_merkle::SigningKey;
 use zeroize::Zeroizing;
 
 use crate::directory::disk;
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::{Error, ErrorKind, NoticeKind, Observer, Result, read_small_file};
 
 /// Where a log's signing key comes from.

@@ -24,6 +24,7 @@
 //! values that a valid [`Verification`] is made of. Only after a failure does the diagnosis read
 //! the input again, to say what is wrong and where; it cannot make those values.
 
+mod details;
 mod diagnosis;
 mod error;
 mod export;

@@ -1,10 +1,11 @@
 //! Runs the check that decides, and after a failure the diagnosis.
 
+use crate::kernel::Reached;
 use crate::log::notes::Notes;
 use crate::verdict::Evidence;
 use crate::{
     Export, Log, LogHeader, Result, Trust, UnverifiedCheckpoint, Verification, VerifierKey,
-    diagnosis, entries, export, kernel,
+    diagnosis, export, kernel,
 };
 
 /// Checks every byte of every entry of a log, and gives the verdict whether it is good or bad.
@@ -17,27 +18,19 @@ pub fn verify_log(
     trust: Trust<'_>,
 ) -> Result<Verification> {
     let mut notes = Notes::default();
-    let valid = match kernel::log::check(header, log, trust, &mut notes) {
-        Ok(valid) => valid,
+    match kernel::log::check(header, log, trust, &mut notes) {
+        Ok(valid) => {
+            let checkpoints =
+                (valid.signed.checkpoint(), valid.kept.as_ref().map(Reached::checkpoint));
+            let findings = notes.on_valid(header, trust, log, checkpoints, valid.chain.size());
+            Ok(Verification::valid(Evidence::Log(valid), findings))
+        }
         Err(error) => {
             let problem = error.into_problem()?;
             let findings = diagnosis::of_log(header, log, trust, notes.later_checkpoint)?;
-            return Ok(Verification::invalid(findings, problem));
+            Ok(Verification::invalid(findings, problem))
         }
-    };
-    let (signed, kept) = (valid.signed.checkpoint(), valid.kept.as_ref().map(|k| k.checkpoint()));
-    let mut findings = notes.on_header(header, trust);
-    kept.into_iter().for_each(|kept| findings.note_matched(kept));
-    notes.on_lines(header, Some(signed), log, &mut findings);
-    let covered = signed.size().max(kept.map_or(0, |kept| kept.size()));
-    if let uncovered @ 1.. = valid.chain.size() - covered {
-        findings.add_notice(format_args!(
-            "no checkpoint covers the last {} yet; the secret key was used to check each one's \
-             signature",
-            entries(uncovered)
-        ));
     }
-    Ok(Verification::valid(Evidence::Log(valid), findings))
 }
 
 /// Checks a JSON export, whole or filtered, and gives the verdict whether it is good or bad.

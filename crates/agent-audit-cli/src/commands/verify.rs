@@ -1,18 +1,14 @@
 use std::path::PathBuf;
 
-use agent_audit::toolkit::Format;
 use agent_audit::{
-    Error, ErrorKind, Printable, Problem, ProblemKind, RemedyKind, UnverifiedCheckpoint,
-    Verification, is_export, verify_export,
+    Error, ErrorKind, Problem, ProblemKind, RemedyKind, UnverifiedCheckpoint, Verification,
 };
 use clap::Args;
-use console::Style;
 
-use crate::failure::{Result, Status};
-use crate::files::{self, Rereadable, SecretFile};
+use crate::failure::Result;
+use crate::files::{self, SecretFile};
 use crate::location::{KeyFile, Location, Pin};
-use crate::remedy;
-use crate::terminal::{self, Output, Unit, counted, entries};
+use crate::{evidence_file, remedy, terminal, verdict};
 
 /// Check every byte of a log, an export or a toolkit's file
 ///
@@ -54,7 +50,12 @@ impl Verify {
         let is_file =
             files::is_stdin(&self.path) || self.path.metadata().is_ok_and(|m| !m.is_dir());
         let verdict = if is_file {
-            self.verify_file(kept.as_ref())?
+            evidence_file::verify(
+                &self.path,
+                self.pin.verifier_key.as_deref(),
+                kept.as_ref(),
+                &self.secret,
+            )?
         } else {
             self.verify_log(kept.as_ref())?
         };
@@ -62,7 +63,7 @@ impl Verify {
         if self.secret.is_given() && verdict.verifier_key().is_some() {
             terminal::note("--secret-file was not used: it is for the toolkit's files");
         }
-        let status = print(&verdict, self.json)?;
+        let status = verdict::print(&verdict, self.json)?;
         if let Some(remedy) = verdict.remedy() {
             terminal::remark(remedy::advice(remedy, Some(&self.evidence_flags())) + ".");
         }
@@ -87,67 +88,4 @@ impl Verify {
             log => Ok(log?.verify(kept)?),
         }
     }
-
-    fn verify_file(&self, kept: Option<&UnverifiedCheckpoint>) -> Result<Verification> {
-        let file = Rereadable::new(&self.path)?;
-        if Format::of(file.as_history())?.is_some() {
-            let verdict = self.secret.verifier()?.verify(file.as_history())?;
-            return Ok(require_signed(verdict, kept.is_some() || self.pin.verifier_key.is_some()));
-        }
-        if !is_export(file.path())? {
-            let is_empty = file.path().metadata().is_ok_and(|file| file.len() == 0);
-            let found = if is_empty { "it is empty, which shows nothing; " } else { "" };
-            let expected = "expected a log's folder, a JSON export, or what the toolkit's \
-                            FileAuditSink, StdoutAuditSink or export() wrote; for a proof, use \
-                            verify-proof";
-            return Err(files::bad(&self.path, format_args!("{found}{expected}")));
-        }
-        let needed = "an export carries no key; give the log's with --verifier-key";
-        let key = self.pin.verifier_key.as_deref().ok_or_else(|| files::bad(&self.path, needed))?;
-        let progress = |done, total| terminal::progress(Unit::Bytes, done, total);
-        Ok(verify_export(file.path(), &files::verifier_key(key)?, kept, &progress)?)
-    }
-}
-
-/// Whoever asks for a key's word must not be content with a file that anyone can have made.
-pub fn require_signed(verdict: Verification, has_key: bool) -> Verification {
-    let message = "this is in the toolkit's format, which no key or checkpoint vouches for; to \
-                   check what it can show, leave out --verifier-key and --checkpoint";
-    let unsigned = has_key.then(|| Problem::new(ProblemKind::MissingCheckpoint, None, message));
-    verdict.amend(|findings| unsigned.into_iter().for_each(|it| findings.add_problem(it)))
-}
-
-pub fn print(verdict: &Verification, as_json: bool) -> Result {
-    let mut out = Output::new();
-    if as_json {
-        out.json(verdict)?;
-    } else {
-        describe(verdict, &mut out)?;
-    }
-    out.flush()?;
-    Ok(if verdict.is_valid() { Status::Fine } else { Status::Negative })
-}
-
-fn describe(verdict: &Verification, out: &mut Output) -> Result<()> {
-    let read = entries(verdict.entries());
-    if verdict.is_valid() {
-        out.line(format_args!("{}: {read}", Style::new().green().bold().apply_to("VALID")))?;
-    } else {
-        let problems = counted(verdict.problem_count(), "problem", "problems");
-        let failed = Style::new().red().bold().apply_to("FAILED");
-        out.line(format_args!("{failed}: {problems} in {read}"))?;
-    }
-    for problem in verdict.problems() {
-        out.line(format_args!("  - {}", Printable::new(&problem.to_string())))?;
-    }
-    if let Some(root) = verdict.root() {
-        out.line(format_args!("root: {root}"))?;
-    }
-    if let Some(key) = verdict.verifier_key() {
-        out.line(format_args!("key:  {}", Printable::new(&key.to_string())))?;
-    }
-    verdict
-        .notices()
-        .iter()
-        .try_for_each(|text| out.line(format_args!("note: {}", Printable::new(text))))
 }

@@ -5,10 +5,9 @@ use clap::Args;
 use console::Style;
 use serde_json::json;
 
-use super::verify;
 use crate::failure::{Result, Status};
-use crate::files;
 use crate::terminal::{Output, entries};
+use crate::{evidence_file, files, verdict};
 
 /// Check a proof, without the log
 #[derive(Args)]
@@ -34,7 +33,10 @@ impl VerifyProof {
         let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
         let text = files::read_proof(&self.file)?;
         if let Some(verdict) = toolkit::verify_proof(&files::name(&self.file), &text) {
-            return verify::print(&verify::require_signed(verdict, key.is_some()), self.json);
+            return verdict::print(
+                &evidence_file::require_signed(verdict, key.is_some()),
+                self.json,
+            );
         }
         let needed = "expected what `prove` printed, with --verifier-key, or else the toolkit's \
                       get_proof() as whole and valid JSON";

@@ -292,7 +292,7 @@ impl AuditLogBuilder {
             #[cfg(feature = "redact")]
             redactor: match (&writer, self.redaction) {
                 (Some(writer), Some(rules)) => {
-                    Redactor::derived(|purpose| writer.derive_key(purpose), rules)
+                    Redactor::with_key(writer.log_secrets().redaction.clone(), rules)
                 }
                 _ => Redactor::off(),
             },

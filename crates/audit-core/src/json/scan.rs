@@ -63,7 +63,7 @@ pub(crate) fn string(bytes: &[u8], mut at: usize) -> Option<(usize, bool)> {
             [b'"', ..] => return Some((at + 1, escaped)),
             [b'\\', b'"' | b'\\' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
             [b'\\', b'u', b'0', b'0', high @ (b'0' | b'1'), low, ..] => {
-                let [byte] = crate::text::decode_lower_hex(&[high, low])?;
+                let [byte] = crate::hash::decode_lower_hex(&[high, low])?;
                 short_escape(byte).is_none().then_some(6)?
             }
             _ => return None,

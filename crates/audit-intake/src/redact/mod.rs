@@ -41,12 +41,12 @@ impl Redactor {
     /// Derives the key of fingerprints from `secret`, which must be too long to guess. Neither the
     /// marks nor a plain hash of `secret` give that key away.
     pub fn new(secret: impl AsRef<[u8]>, rules: Rules) -> Self {
-        Self::derived(|purpose| MacKey::from_secret(secret.as_ref(), purpose), rules)
+        Self::with_key(MacKey::from_secret(secret.as_ref(), PURPOSE), rules)
     }
 
-    /// For a secret that its holder does not give out: `derive` makes its key for a purpose.
-    pub fn derived(derive: impl FnOnce(&str) -> MacKey, rules: Rules) -> Self {
-        Self(Some(Arc::new(Keyed { key: derive(PURPOSE), rules })))
+    /// One that makes its marks with a key that was derived already, such as a log's.
+    pub fn with_key(key: MacKey, rules: Rules) -> Self {
+        Self(Some(Arc::new(Keyed { key, rules })))
     }
 
     /// One that removes nothing.

@@ -21,16 +21,16 @@ pub enum ProofError {
     /// It is a proof, but this part of it is missing or unreadable.
     #[error("the proof is damaged: {0}")]
     Malformed(String),
-    /// A checkpoint in it does not hold.
-    #[error("the proof's checkpoint does not hold: {0}")]
+    /// A checkpoint in it is invalid.
+    #[error("the proof's checkpoint is invalid: {0}")]
     Checkpoint(#[from] CheckpointError),
-    /// Its entry does not hold.
-    #[error("the proof's entry does not hold: {0}")]
+    /// Its entry is invalid.
+    #[error("the proof's entry is invalid: {0}")]
     Entry(EntryError),
     /// Its parts disagree; this says which.
-    #[error("the proof does not hold: {0}")]
+    #[error("the proof is invalid: {0}")]
     Mismatch(&'static str),
-    /// The proof holds, but its entry is in a format that this release cannot read.
+    /// The proof is valid, but its entry is in a format that this release cannot read.
     #[error("the entry is in format {0}, which needs a newer release of agent-audit")]
     NewerFormat(u64),
 }

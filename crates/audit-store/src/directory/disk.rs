@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use super::change::Change;
 pub(crate) use super::files::{failed, is_absent, list};
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 #[cfg(test)]
 use crate::simulation::perform;
 use crate::{Error, ErrorKind, Result};

@@ -10,16 +10,17 @@ mod new_log;
 mod paths;
 mod segments;
 mod set_aside;
+pub(crate) mod small_files;
 mod watched;
 
 use std::fs::File;
 use std::path::Path;
 
-use files::read_start;
 pub use paths::DirectoryStore;
 use paths::{CHECKPOINT, ENTRIES, VERIFIER_KEY, segment_name};
+use small_files::read_start;
 
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::store::{Appender, Backend, Extent, IndexFiles, Presence};
 use crate::{Error, Result, Store};
 

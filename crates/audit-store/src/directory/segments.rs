@@ -1,11 +1,12 @@
 //! Reads the segments of a log as one series of lines.
 
 use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
 
 use audit_core::MAX_INPUT_BYTES;
 
+use super::files;
 use super::paths::{DirectoryStore, ENTRIES, segment_name};
-use super::{disk, files};
 use crate::store::{Chunk, Extent, Layout, Place};
 use crate::{Error, Result};
 
@@ -39,10 +40,11 @@ impl Segments {
         Ok(Self { store: store.clone(), parts, end: Place { part, offset }, strays, open: None })
     }
 
-    /// Reads `length` bytes from `from` into the start of `buffer`, or as many as there are.
+    /// Reads `length` bytes from `from` into `buffer`, or as many as there are.
     pub fn fill(&mut self, from: Place, length: usize, buffer: &mut Vec<u8>) -> Result<usize> {
         let left = if from.part == self.end.part { self.end.offset } else { i64::MAX as u64 };
-        let length = left.saturating_sub(from.offset).min(length as u64) as usize;
+        let length = left.saturating_sub(from.offset).min(length as u64);
+        buffer.clear();
         if length == 0 {
             return Ok(0);
         }
@@ -50,16 +52,15 @@ impl Segments {
         let file = match &mut self.open {
             Some((part, file)) if *part == from.part => file,
             open => match File::open(self.store.segment(from.part)) {
-                Ok(file) => &open.insert((from.part, file)).1,
+                Ok(file) => &mut open.insert((from.part, file)).1,
                 // Its entries then count as missing, as they would had it gone a moment sooner.
                 Err(error) if files::is_absent(&error) => return Ok(0),
                 Err(error) => return Err(failed(error)),
             },
         };
-        if buffer.len() < length {
-            *buffer = vec![0; length];
-        }
-        disk::read_at(file, from.offset, &mut buffer[..length]).map_err(failed)
+        buffer.reserve(length as usize);
+        let at_start = file.seek(SeekFrom::Start(from.offset));
+        at_start.and_then(|_| file.take(length).read_to_end(buffer)).map_err(failed)
     }
 
     fn read_part(&mut self, start: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Chunk> {

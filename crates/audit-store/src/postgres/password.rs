@@ -6,7 +6,7 @@ use audit_core::decode_text;
 use zeroize::Zeroizing;
 
 use crate::directory::disk;
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::read_small_file;
 
 /// The password of the first line that fits. The error says why the file was passed over.

@@ -19,7 +19,7 @@ use x509_cert::der::oid::db::{rfc4519, rfc5280};
 use x509_cert::der::{Decode, Encode};
 use zeroize::Zeroizing;
 
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::read_small_file;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

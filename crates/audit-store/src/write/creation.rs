@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 
 use crate::RemedyKind;
 use crate::directory::disk;
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::store::vanished;
 use crate::store::{Appender, Locked, Presence};
 use crate::trust::read_header;

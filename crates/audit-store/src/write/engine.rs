@@ -11,7 +11,7 @@ use super::log_state::{LogState, Stale};
 use super::sealer::Disposition;
 use super::session::Session;
 use crate::directory::disk;
-use crate::directory::files::shown;
+use crate::directory::small_files::shown;
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::store::{Appender, Lines, Locked};
 use crate::{Error, ErrorKind, NoticeKind, Problem, ProblemKind, Result};

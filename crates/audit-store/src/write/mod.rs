@@ -18,7 +18,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use audit_core::Draft;
-use audit_merkle::{Checkpoint, LogSecrets, MacKey, VerifierKey};
+use audit_merkle::{Checkpoint, LogSecrets, VerifierKey};
 
 pub use builder::WriterBuilder;
 use context::Context;
@@ -93,11 +93,6 @@ impl Writer {
     /// The keys that are the same for every writer of the log, for as long as it lasts.
     pub fn log_secrets(&self) -> &LogSecrets {
         &self.queue().context.keys.secrets
-    }
-
-    #[doc(hidden)]
-    pub fn derive_key(&self, _purpose: &str) -> MacKey {
-        self.log_secrets().redaction.clone()
     }
 
     /// A reader of the same log, which holds the secret and so sees every entry at once.

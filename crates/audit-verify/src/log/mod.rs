@@ -2,5 +2,6 @@
 
 pub mod header;
 pub mod lines;
+mod memory;
 pub mod notes;
 pub mod source;

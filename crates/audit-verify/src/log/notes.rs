@@ -2,7 +2,7 @@
 
 use audit_merkle::Checkpoint;
 
-use crate::{Findings, KeySource, Line, Log, LogHeader, Problem, ProblemKind, Trust};
+use crate::{Findings, KeySource, Line, Log, LogHeader, Problem, ProblemKind, Trust, entries};
 
 /// What was noticed while a log was read.
 #[derive(Default)]
@@ -28,6 +28,28 @@ impl Notes {
         }
         self.reserialised |= line.reserialised;
         self.torn = line.could_be_torn().then_some((part, line.number));
+    }
+
+    /// All the notices on a valid log of `size` entries.
+    pub fn on_valid(
+        &self,
+        header: &LogHeader,
+        trust: Trust<'_>,
+        log: &impl Log,
+        (signed, kept): (&Checkpoint, Option<&Checkpoint>),
+        size: u64,
+    ) -> Findings {
+        let mut findings = self.on_header(header, trust);
+        kept.into_iter().for_each(|kept| findings.note_matched(kept));
+        self.on_lines(header, Some(signed), log, &mut findings);
+        if let uncovered @ 1.. = size - signed.size().max(kept.map_or(0, Checkpoint::size)) {
+            findings.add_notice(format_args!(
+                "no checkpoint covers the last {} yet; the secret key was used to check each one's \
+                 signature",
+                entries(uncovered)
+            ));
+        }
+        findings
     }
 
     /// The key, the checkpoint, and what a verdict that rests on them cannot show.
