@@ -14,7 +14,8 @@ const UNKNOWN_LENGTH: u64 = u64::MAX;
 /// Checks a file of [`FileAuditSink`](super::FileAuditSink)'s, or of the toolkit's, a line at a time.
 ///
 /// A copy that gained a byte-order mark, CRLF or blank lines, or was respelled with the same
-/// values, still verifies. A file that was cut at the end does too: see [`FileNotice`].
+/// values, still verifies. A file that was cut at the end does too, with a
+/// [notice](super::FileNotice).
 ///
 /// ```no_run
 /// let report = audit_sinks::HashChainVerifier::new(b"the secret").verify_file("audit.jsonl")?;

@@ -5,9 +5,9 @@ mod client;
 mod tls;
 
 #[cfg(feature = "_http")]
-pub(crate) use client::{Client, HttpError, Url};
+pub(crate) use client::{Client, Url};
 pub(crate) use tls::Tls;
-#[cfg(feature = "_post")]
-pub(crate) use ureq::http::Response;
 #[cfg(feature = "_http")]
 pub(crate) use ureq::http::{HeaderMap, HeaderName, HeaderValue};
+#[cfg(feature = "_post")]
+pub(crate) use {client::HttpError, ureq::http::Response};
