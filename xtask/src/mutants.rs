@@ -5,7 +5,8 @@ use crate::workspace::{self, Workspace, output};
 
 /// The tests of the crates above them would take far longer, and an auditor does not run those.
 const MUTANTS: &str = "mutants --all-features --package audit-verify --package audit-merkle \
-                       --test-package audit-verify --test-package audit-merkle --output";
+                       --test-package audit-verify --test-package audit-merkle \
+                       --gitignore true --output";
 
 pub fn run(workspace: &Workspace, arguments: &[&str]) -> Result {
     output(&mut workspace.cargo("mutants --version"))
