@@ -7,14 +7,14 @@ use crate::{Result, budgets, circles, require_none, unix};
 const MAY_USE: &[(&str, &str)] = &[
     ("audit-core", ""),
     ("audit-merkle", ""),
-    ("audit-verify", "audit-merkle"),
     ("audit-intake", "audit-merkle"),
+    ("audit-verify", "audit-merkle audit-intake"),
     ("audit-store", "audit-merkle audit-verify"),
     ("governance-events", ""),
     ("audit-sinks", "governance-events"),
-    ("audit-toolkit", "audit-merkle audit-verify audit-intake audit-store audit-sinks"),
-    ("audit-agents", "audit-merkle audit-verify audit-intake"),
-    ("audit-output", "audit-merkle audit-verify audit-intake audit-store audit-sinks"),
+    ("audit-toolkit", "audit-verify audit-intake audit-store audit-sinks"),
+    ("audit-agents", "audit-intake"),
+    ("audit-output", "audit-merkle audit-verify audit-store audit-sinks"),
     (
         "agent-audit",
         "audit-merkle audit-verify audit-intake audit-store governance-events audit-sinks \

@@ -1,4 +1,3 @@
-
 use std::io::{self, Read};
 
 use audit_intake::input::{DocumentError, DocumentReader, ValueText};
