@@ -1,3 +1,4 @@
+use audit_core::Printable;
 use audit_merkle::{Checkpoint, UnverifiedCheckpoint, VerifierKey};
 use serde::Serialize;
 
@@ -64,6 +65,14 @@ impl Findings {
     /// Adds something that an auditor should know, and that is no failure.
     pub fn add_notice(&mut self, notice: impl ToString) {
         self.notices.insert(self.ordinary_notices(), notice.to_string());
+    }
+
+    /// Names the first of the things that were found in `whole`, and are no part of it.
+    pub fn note_unchecked(&mut self, whole: &str, names: &[String]) {
+        let Some((first, others)) = names.split_first() else { return };
+        let more = Some(others.len()).filter(|count| *count > 0).map(|n| format!(" and {n} more"));
+        let (first, more) = (Printable::excerpt(first), more.unwrap_or_default());
+        self.add_notice(format_args!("not part of {whole}, and not checked: {first}{more}"));
     }
 
     /// How many problems there are, listed or not.

@@ -34,16 +34,16 @@ mod log;
 mod problem;
 mod remedy;
 mod verdict;
-mod verify;
 
 pub use audit_merkle::{Proof, ProofError, UnverifiedCheckpoint, VerifierKey};
 pub use error::{Error, ErrorKind, Result};
 pub use export::file::{Export, is_export};
+pub use export::verify::verify_export;
 pub use findings::{Findings, KeySource};
 pub use log::header::{LogHeader, Trust};
 pub use log::lines::{Chunk, Layout, Line, Lines, Place};
 pub use log::source::Log;
+pub use log::verify::verify_log;
 pub use problem::{Problem, ProblemKind, entries};
 pub use remedy::{Remedy, RemedyKind};
 pub use verdict::{Confirmed, Verification};
-pub use verify::{verify_export, verify_log};

@@ -50,12 +50,8 @@ impl Verify {
         let is_file =
             files::is_stdin(&self.path) || self.path.metadata().is_ok_and(|m| !m.is_dir());
         let verdict = if is_file {
-            evidence_file::verify(
-                &self.path,
-                self.pin.verifier_key.as_deref(),
-                kept.as_ref(),
-                &self.secret,
-            )?
+            let key = self.pin.verifier_key.as_deref();
+            evidence_file::verify(&self.path, key, kept.as_ref(), &self.secret)?
         } else {
             self.verify_log(kept.as_ref())?
         };

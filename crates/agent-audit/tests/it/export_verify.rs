@@ -175,9 +175,7 @@ fn every_member_is_required_and_others_are_pointed_out() {
     }
     export["approved"] = json!(true);
     let verdict = check(&log, export.to_string()).unwrap();
-    assert!(
-        verdict.is_valid() && says(&verdict, "vouched for by nothing: the member \"approved\"")
-    );
+    assert!(verdict.is_valid() && says(&verdict, "not checked: approved"));
     assert_eq!(findings(&check(&log_of(0), export.to_string()).unwrap()), [(WrongKey, None)]);
 }
 

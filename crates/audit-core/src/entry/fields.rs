@@ -19,6 +19,11 @@ macro_rules! optional_getters {
 }
 
 impl AuditEntry {
+    /// The log's clock when it was recorded. A clock may step back: order by `sequence`.
+    pub fn timestamp(&self) -> Timestamp {
+        self.link.timestamp
+    }
+
     /// What kind of thing happened.
     pub fn event_type(&self) -> EventType {
         self.get(Field::EventType).unwrap_or_default().into()
@@ -90,6 +95,18 @@ impl AuditEntry {
     /// The canonical JSON object that is hashed.
     pub fn body(&self) -> JsonView<'_> {
         JsonView(&self.text[..self.body_length])
+    }
+
+    /// Hashes the body afresh.
+    pub fn compute_hash(&self) -> Hash {
+        Hash::of_leaf(&self.text.as_bytes()[..self.body_length])
+    }
+
+    /// Whether the body still has the hash that the entry carries, compared in constant time.
+    ///
+    /// A forger can recompute a hash. Only a proof against a signed checkpoint shows more.
+    pub fn verify_hash(&self) -> bool {
+        self.compute_hash().constant_time_eq(&self.entry_hash)
     }
 
     /// One line of JSON, without a line end: the body's members and `entry_hash`.

@@ -50,11 +50,6 @@ impl AuditEntry {
         self.link.sequence
     }
 
-    /// The log's clock when it was recorded. A clock may step back: order by `sequence`.
-    pub fn timestamp(&self) -> Timestamp {
-        self.link.timestamp
-    }
-
     /// The hash of the entry before it. The first entry has none.
     pub fn previous_hash(&self) -> Option<Hash> {
         self.link.previous_hash
@@ -63,18 +58,6 @@ impl AuditEntry {
     /// The hash that the entry carries: its link in the chain and its leaf in the tree.
     pub fn entry_hash(&self) -> Hash {
         self.entry_hash
-    }
-
-    /// Hashes the body afresh.
-    pub fn compute_hash(&self) -> Hash {
-        Hash::of_leaf(&self.text.as_bytes()[..self.body_length])
-    }
-
-    /// Whether the body still has the hash that the entry carries, compared in constant time.
-    ///
-    /// A forger can recompute a hash. Only a proof against a signed checkpoint shows more.
-    pub fn verify_hash(&self) -> bool {
-        self.compute_hash().constant_time_eq(&self.entry_hash)
     }
 
     pub(super) fn unfinished(text: String, link: Link) -> Self {

@@ -4,9 +4,8 @@ mod ids;
 
 use std::ops::ControlFlow;
 
-use audit_core::Printable;
 use audit_merkle::UnverifiedCheckpoint;
-use audit_verify::{Findings, Line, Log, Place, RemedyKind, verify_log};
+use audit_verify::{Line, Log, Place, Remedy, RemedyKind, verify_log};
 
 pub use ids::SpillingSorter;
 
@@ -31,14 +30,13 @@ impl Reader {
             let mut log = StoredLog { reader: self, extent: self.store.extent()?, seen: 0, total };
             let verdict = verify_log(&header, &mut log, trust)?;
             // A writer that takes back a failed or torn write meanwhile can make the tail look bad.
-            let remedy = verdict.remedy().map(|remedy| remedy.kind());
-            let is_in_tail =
-                matches!(remedy, Some(RemedyKind::Repair | RemedyKind::SignCheckpoint));
-            if !(is_in_tail
-                && self.store.extent()?.end() != log.extent.end()
-                && retries.next().is_some())
-            {
-                return self.store.check_copies(verdict.amend(|it| log.note_strays(it)));
+            let remedy = verdict.remedy().map(Remedy::kind);
+            let in_tail = matches!(remedy, Some(RemedyKind::Repair | RemedyKind::SignCheckpoint));
+            let has_changed = in_tail && self.store.extent()?.end() != log.extent.end();
+            if !has_changed || retries.next().is_none() {
+                return self.store.check_copies(
+                    verdict.amend(|it| it.note_unchecked("the log", log.extent.strays())),
+                );
             }
         }
     }
@@ -84,15 +82,5 @@ impl Log for StoredLog<'_> {
 
     fn part_name(&self, part: u64) -> String {
         self.reader.store.part_name(part)
-    }
-}
-
-impl StoredLog<'_> {
-    fn note_strays(&self, findings: &mut Findings) {
-        let Some((first, others)) = self.extent.strays().split_first() else { return };
-        let more =
-            if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
-        let first = Printable::new(first);
-        findings.add_notice(format_args!("not part of the log, and not checked: {first}{more}"));
     }
 }

@@ -8,3 +8,4 @@ pub mod file;
 pub mod header;
 pub mod notes;
 pub mod proof;
+pub mod verify;

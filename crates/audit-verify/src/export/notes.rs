@@ -1,6 +1,5 @@
 //! What an auditor should know of an export besides its verdict.
 
-use audit_core::Printable;
 use audit_core::json::JsonView;
 use audit_merkle::{UnverifiedCheckpoint, VerifierKey};
 
@@ -17,16 +16,7 @@ pub(crate) fn on_header(
     findings.key = Some((key.clone(), KeySource::Pinned));
     findings.checkpoint = header.get("checkpoint").and_then(JsonView::as_str).map(Into::into);
     findings.add_notice("the key was pinned: it was given, and not taken from the export");
-    if let Some((first, others)) = header.unknown.split_first() {
-        let more = match others.len() {
-            0 => String::new(),
-            count => format!(" and {count} more"),
-        };
-        findings.add_notice(format_args!(
-            "not part of an export, and vouched for by nothing: the member \"{}\"{more}",
-            Printable::excerpt(first)
-        ));
-    }
+    findings.note_unchecked("an export", &header.unknown);
     findings.note_unless_kept(kept);
     findings
 }

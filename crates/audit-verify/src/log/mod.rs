@@ -5,3 +5,4 @@ pub mod lines;
 mod memory;
 pub mod notes;
 pub mod source;
+pub mod verify;

@@ -3,10 +3,7 @@
 use crate::kernel::Reached;
 use crate::log::notes::Notes;
 use crate::verdict::Evidence;
-use crate::{
-    Export, Log, LogHeader, Result, Trust, UnverifiedCheckpoint, Verification, VerifierKey,
-    diagnosis, export, kernel,
-};
+use crate::{Log, LogHeader, Result, Trust, Verification, diagnosis, kernel};
 
 /// Checks every byte of every entry of a log, and gives the verdict whether it is good or bad.
 ///
@@ -29,33 +26,6 @@ pub fn verify_log(
             let problem = error.into_problem()?;
             let findings = diagnosis::of_log(header, log, trust, notes.later_checkpoint)?;
             Ok(Verification::invalid(findings, problem))
-        }
-    }
-}
-
-/// Checks a JSON export, whole or filtered, and gives the verdict whether it is good or bad.
-///
-/// It may have been re-serialised in any way that keeps its values. A file that is no export at
-/// all is an [`ErrorKind::InvalidInput`](crate::ErrorKind::InvalidInput), and so is a valid one
-/// that lacks the entries to compare `kept` with.
-pub fn verify_export(
-    file: &(impl Export + ?Sized),
-    key: &VerifierKey,
-    kept: Option<&UnverifiedCheckpoint>,
-) -> Result<Verification> {
-    let header = export::header::Header::read(file)?;
-    let mut findings = export::notes::on_header(&header, key, kept);
-    match export::check::check(file, &header, key, kept) {
-        Ok(valid) => {
-            export::notes::on_valid(&valid, &mut findings);
-            Ok(Verification::valid(Evidence::Export(valid), findings))
-        }
-        Err(error) => {
-            let problem = error.into_problem()?;
-            Ok(Verification::invalid(
-                diagnosis::of_export(file, &header, key, kept, findings)?,
-                problem,
-            ))
         }
     }
 }
