@@ -4,5 +4,9 @@
 mod cases;
 mod conformance;
 mod edits;
+mod exports;
+mod kernel;
+mod logs;
 mod naive;
 mod support;
+mod verdicts;

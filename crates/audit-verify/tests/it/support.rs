@@ -1,9 +1,10 @@
 //! Writes entries, checkpoints and exports as the holder of the key could: right or wrong.
 
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use audit_merkle::{Checkpoint, SigningKey};
-use audit_verify::{KeySource, Trust};
+use audit_verify::{KeySource, LogHeader, Problem, ProblemKind, Trust, Verification};
 use serde_json::{Value, json};
 
 use crate::naive::{self, Hex};
@@ -89,6 +90,18 @@ pub fn root(entries: &[Entry]) -> Hex {
 
 pub fn checkpoint(entries: &[Entry]) -> Checkpoint {
     Checkpoint::sign(&KEY, entries.len() as u64, root(entries).parse().expect("hex"))
+}
+
+pub fn header(signed: &[Entry]) -> LogHeader {
+    LogHeader::parse(Some(checkpoint(signed).text().as_bytes()), None)
+}
+
+pub fn segments(entries: &[Entry]) -> BTreeMap<u64, String> {
+    BTreeMap::from([(0, lines(entries))])
+}
+
+pub fn kinds(verdict: &Verification) -> Vec<ProblemKind> {
+    verdict.problems().iter().map(Problem::kind).collect()
 }
 
 /// The export of `entries`, which claims to be whole.
