@@ -2,6 +2,7 @@
 
 mod collector;
 mod collector_peers;
+mod conformance;
 mod crashes;
 mod damage;
 mod explain;

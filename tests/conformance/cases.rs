@@ -1,7 +1,7 @@
 //! Reads `cases.jsonl`, for the test of the library and for that of the binary.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, thread};
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -54,7 +54,7 @@ pub fn folder() -> PathBuf {
 }
 
 /// Gives `verify` each case of one kind. It returns the verdict, and the JSON that goes with it.
-pub fn run(kind: Kind, verify: impl Fn(&Case) -> (Verdict, Value)) {
+pub fn run(kind: Kind, verify: impl Fn(&Case) -> (Verdict, Value) + Sync) {
     let list = fs::read_to_string(folder().join("cases.jsonl")).expect("cases.jsonl");
     let mut cases: Vec<Case> =
         list.lines().map(|line| serde_json::from_str(line).expect(line)).collect();
@@ -65,15 +65,24 @@ pub fn run(kind: Kind, verify: impl Fn(&Case) -> (Verdict, Value)) {
         let path = input.expect("an input").path();
         assert!(cases.iter().any(|case| path.ends_with(&case.input)), "no case names {path:?}");
     }
-    let failures = Vec::from_iter(cases.iter().filter_map(|case| {
+    let failure = |case: &Case| {
         assert!(folder().join(&case.input).exists(), "{} is missing", case.input);
         let applies = |input: &Option<String>, is_allowed| input.is_none() || is_allowed;
         assert!(applies(&case.secret, kind == Kind::Log), "only a log takes a secret: {case:?}");
         assert!(applies(&case.kept, kind != Kind::Proof), "a proof takes no checkpoint: {case:?}");
         let (verdict, json) = verify(case);
-        let failure = || format!("{}: {}\n  {case:?}\n  {verdict:?} {json}", case.input, case.why);
-        (!case.agrees_with(verdict, &json)).then(failure)
-    }));
+        let report = || format!("{}: {}\n  {case:?}\n  {verdict:?} {json}", case.input, case.why);
+        (!case.agrees_with(verdict, &json)).then(report)
+    };
+    // In parallel, because the binary waits three seconds for a writer in some cases.
+    let failures: Vec<String> = thread::scope(|scope| {
+        let threads = Vec::from_iter(
+            cases
+                .chunks(8)
+                .map(|cases| scope.spawn(|| Vec::from_iter(cases.iter().filter_map(&failure)))),
+        );
+        threads.into_iter().flat_map(|thread| thread.join().expect("it is understood")).collect()
+    });
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
