@@ -1,6 +1,6 @@
 use std::sync::Mutex;
 
-use audit_merkle::{AuditChain, AuditEntry, ChainError, EntryId, InclusionProof, Proof};
+use audit_merkle::{AuditChain, AuditEntry, ChainError, EntryId, Hash, InclusionProof, Proof};
 
 use crate::support::*;
 
@@ -47,7 +47,9 @@ fn the_only_entry_of_a_log_has_a_proof() {
     let entry = chain.add_entry(event()).unwrap().clone();
     let path = chain.get_proof(entry.entry_id()).unwrap();
     assert!(AuditChain::verify_proof(entry.entry_hash(), &path, chain.get_root_hash()));
+    assert!(!AuditChain::verify_proof(entry.entry_hash(), &path, Hash::of(b"x")));
     let proof = chain.signed_proof(entry.entry_id(), &key()).unwrap();
+    assert!(proof.verified());
     for text in [proof.to_json(), proof.to_tlog()] {
         assert_eq!(Proof::check(text, key().verifier_key()).unwrap().checkpoint().size(), 1);
     }

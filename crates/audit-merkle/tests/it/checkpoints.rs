@@ -63,9 +63,8 @@ fn an_untidy_copy_verifies_and_says_so() {
     for text in [genuine().to_string(), format!("{}{}", genuine(), witness())] {
         let double_spaced = text.replace('\n', "\n\n");
         let spaced_signatures = text.replace("=\n—", "=\n\n—").replacen('\n', "\n\n", 1);
-        for copy in
-            untidy_copies(&text).into_iter().chain([double_spaced.into(), spaced_signatures.into()])
-        {
+        let spaced = [double_spaced, spaced_signatures, text.replace("\n\n", "\n\n\n")];
+        for copy in untidy_copies(&text).into_iter().chain(spaced.map(Vec::from)) {
             let read = read(copy).unwrap();
             assert_eq!((read.text(), read.was_untidy()), (text.as_str(), true));
         }
@@ -121,4 +120,29 @@ fn a_checkpoint_cut_anywhere_is_refused() {
     let genuine = genuine();
     let whole = genuine.text().trim_end().as_bytes();
     assert_eq!((0..whole.len()).find(|&length| read(&whole[..length]).is_ok()), None);
+}
+
+#[test]
+fn a_statement_with_no_signature_is_no_checkpoint() {
+    let error = UnverifiedCheckpoint::parse(statement() + "\n").unwrap_err();
+    assert_eq!(error, CheckpointError::Malformed("it has no signature line".into()));
+}
+
+#[test]
+fn a_checkpoint_may_have_one_mebibyte_and_no_more() {
+    let of_length = |length: usize| {
+        let extension = "x".repeat(length - genuine().text().len() - 1);
+        UnverifiedCheckpoint::parse(signed(&format!("{}{extension}\n", statement())))
+    };
+    assert_eq!(of_length(1 << 20).unwrap().text().len(), 1 << 20);
+    assert!(of_length((1 << 20) + 1).unwrap_err().to_string().contains("limit of 1 MiB"));
+}
+
+#[test]
+fn an_unverified_checkpoint_claims_what_its_text_says() {
+    let (genuine, untidy) = (genuine(), read(format!("\n{}", genuine())).unwrap());
+    let claim = UnverifiedCheckpoint::from(untidy);
+    assert_eq!((claim.claimed_origin(), claim.claimed_size()), (ORIGIN, 3));
+    assert_eq!((claim.claimed_root(), claim.text()), (genuine.root(), genuine.text()));
+    assert_eq!(claim.verify(key().verifier_key()), Ok(genuine));
 }

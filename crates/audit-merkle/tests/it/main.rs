@@ -5,6 +5,7 @@ mod chain;
 mod checkpoints;
 mod go;
 mod keys;
+mod link;
 mod proofs;
 mod support;
 mod tree;

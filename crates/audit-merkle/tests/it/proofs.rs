@@ -213,8 +213,28 @@ fn a_rewrite_or_a_rollback_by_the_keys_holder_has_no_proof() {
 fn a_proof_in_memory_is_verified_against_the_key_given() {
     let (chain, key, other) = (chain(5), key(), other_key());
     let (inclusion, consistency) = (inclusion(&chain, 2), consistency(&chain, 2));
+    assert_eq!(consistency.consistency_proof(), chain.tree().prove_consistency(2, 5).unwrap());
     assert_eq!(inclusion.verify(key.verifier_key()), Ok(()));
     assert_eq!(consistency.verify(key.verifier_key()), Ok(()));
     assert!(inclusion.verify(other.verifier_key()).is_err());
     assert!(consistency.verify(other.verifier_key()).is_err());
+}
+
+#[test]
+fn one_member_of_each_kind_of_proof_is_a_mixture() {
+    for inclusion in ["entry", "merkle_proof"] {
+        for consistency in ["old_checkpoint", "consistency_proof"] {
+            let error = check(json!({inclusion: 0, consistency: 0}).to_string()).unwrap_err();
+            assert_eq!(error, ProofError::Malformed("it mixes two kinds of proof".into()));
+        }
+    }
+}
+
+#[test]
+fn a_proof_may_have_194_mebibytes_and_no_more() {
+    // The first byte is not UTF-8, so the rest is never touched.
+    let mut text = vec![0; (194 << 20) + 1];
+    text[0] = 0xff;
+    let is_too_large = |text: &[u8]| check(text).unwrap_err().to_string().contains("194 MiB");
+    assert!(is_too_large(&text) && !is_too_large(&text[..194 << 20]));
 }

@@ -93,6 +93,7 @@ fn a_frontier_resumed_at_any_size_goes_on_as_the_tree_does() {
     for size in 0..=SIZE {
         let mut edge = Frontier::resume(size, |node| whole.node(node).ok_or(())).unwrap();
         assert_eq!(edge, (0..size).map(leaf).collect());
+        assert_eq!(edge.peaks().count() as u32, size.count_ones());
         assert!(edge.peaks().all(|(node, hash)| whole.node(node) == Some(hash)));
         (size..SIZE).for_each(|index| edge.push(leaf(index)));
         assert_eq!(edge.root(), whole.root());
@@ -115,4 +116,27 @@ fn the_largest_sizes_do_not_overflow() {
         assert!(check_consistency(at, root(at), size, root(size), &proof));
         assert!(proof.len() <= audit_merkle::MAX_PROOF_HASHES);
     }
+}
+
+#[test]
+fn a_frontier_shows_each_inner_node_that_it_completes() {
+    let (whole, mut edge, mut count) = (tree(8), Frontier::new(), 0);
+    for index in 0..8 {
+        edge.push_visiting(leaf(index), |node, hash| {
+            assert_eq!(whole.node(node), Some(hash));
+            count += 1;
+        });
+    }
+    assert_eq!(count, 7);
+}
+
+#[test]
+fn nothing_past_the_end_of_a_tree_is_proved_or_accepted() {
+    let whole = tree(4);
+    assert_eq!([whole.prove_inclusion(2, 2), whole.prove_inclusion(0, 5)], [None, None]);
+    assert_eq!([whole.prove_consistency(3, 2), whole.prove_consistency(5, 5)], [None, None]);
+    let accepts = |index| check_inclusion(leaf(0), index, 1, &[], leaf(0));
+    assert!(accepts(0) && !accepts(1));
+    let accepts = |old_size| check_consistency(old_size, leaf(0), 1, leaf(0), &[]);
+    assert!(accepts(1) && !accepts(0) && !accepts(2));
 }
