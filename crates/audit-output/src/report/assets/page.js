@@ -37,17 +37,16 @@ const FACTS = [
 ];
 
 /** @type {Record<string, string>} */
-const TONES = {
-  denied: "bad",
-  unverified: "bad",
-  approved: "good",
-  failed: "unsure",
+const TAGS = {
+  denied: "b.tag.bad",
+  unverified: "b.tag.bad",
+  approved: "b.tag.good",
+  failed: "b.tag.unsure",
 };
 
 /** @type {{verified: boolean, rows: Row[], decisions: Decision[]}} */
-const { verified, rows, decisions } = JSON.parse(
-  byId("data").textContent ?? "",
-);
+const report = JSON.parse(byId("data").textContent ?? "");
+const { verified, rows, decisions } = report;
 const search = /** @type {HTMLInputElement} */ (byId("search"));
 const mark = /** @type {HTMLSelectElement} */ (byId("mark"));
 const dialog = document.body.appendChild(document.createElement("dialog"));
@@ -65,9 +64,9 @@ byId("newer").addEventListener("click", () => turnTo(start - PAGE_ROWS));
 byId("older").addEventListener("click", () => turnTo(start + PAGE_ROWS));
 document.addEventListener("click", ({ target }) => {
   const pressed = target instanceof Element ? target.closest("button") : null;
-  if (pressed?.dataset.row) showEntry(rows[Number(pressed.dataset.row)]);
-  if (pressed?.dataset.trace)
-    showDecision(decisions[Number(pressed.dataset.trace)]);
+  const { row, trace } = pressed?.dataset ?? {};
+  if (row) showEntry(rows[Number(row)]);
+  if (trace) showDecision(decisions[Number(trace)]);
 });
 find();
 for (const needsScript of document.querySelectorAll("[hidden]")) {
@@ -77,27 +76,18 @@ for (const needsScript of document.querySelectorAll("[hidden]")) {
 function find() {
   const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
   found = [...rows.keys()].reverse().filter((position) => {
-    const isMarked = !mark.value || rows[position].marks.includes(mark.value);
-    return isMarked && words.every((word) => haystack(position).includes(word));
+    if (mark.value && !rows[position].marks.includes(mark.value)) return false;
+    if (words.length > 0) haystacks[position] ??= haystack(rows[position]);
+    return words.every((word) => haystacks[position].includes(word));
   });
   turnTo(0);
 }
 
-/** @param {number} position */
-function haystack(position) {
-  const { sequence, id, time, marks, fields, data, hash } = rows[position];
-  haystacks[position] ??= [
-    sequence,
-    id,
-    time,
-    ...marks,
-    ...fields.map(([, text]) => text),
-    data,
-    hash,
-  ]
-    .join("\n")
-    .toLowerCase();
-  return haystacks[position];
+/** @param {Row} row */
+function haystack({ sequence, id, time, marks, fields, data, hash }) {
+  const values = fields.map(([, text]) => text);
+  const texts = [sequence, id, time, ...marks, ...values, data, hash];
+  return texts.join("\n").toLowerCase();
 }
 
 /** @param {number} first */
@@ -108,10 +98,8 @@ function turnTo(first) {
   const end = start + shown.length;
   byId("rows").replaceChildren(...shown.map(tableRow));
   // On paper the controls are gone, so this says what they were set to.
-  const terms = [mark.value, search.value.trim()]
-    .filter(Boolean)
-    .map((term) => `“${term}”`);
-  const matching = terms.length > 0 ? ` matching ${terms.join(" and ")}` : "";
+  const terms = [mark.value, search.value.trim()].filter(Boolean);
+  const matching = terms.length ? ` matching “${terms.join("” and “")}”` : "";
   byId("status").textContent =
     shown.length > 0
       ? `${count(start + 1)}–${count(end)} of ${count(found.length)}${matching}, newest first`
@@ -125,34 +113,16 @@ function turnTo(first) {
 function tableRow(position) {
   const row = rows[position];
   const field = Object.fromEntries(row.fields);
+  const { agent_did, event_type, action, resource = "" } = field;
+  const result = outcome(field.outcome, row.marks);
   return element(
     "tr",
-    "",
-    element("td", "", opener(row.sequence, "row", position)),
-    element("td", "time", second(row.time)),
-    element(
-      "td",
-      "",
-      line("", field.agent_did),
-      line("quiet", field.event_type),
-    ),
-    element(
-      "td",
-      "",
-      line("action", field.action),
-      line("quiet", field.resource ?? ""),
-    ),
-    element(
-      "td",
-      "",
-      ...outcome(field.outcome, row.marks),
-      policy(field.policy_decision),
-    ),
-    element(
-      "td",
-      "",
-      row.trace === undefined ? "" : opener(field.trace_id, "trace", row.trace),
-    ),
+    element("td", opener(row.sequence, "row", position)),
+    element("td.time", second(row.time)),
+    element("td", element("p", bdi(agent_did)), quiet(bdi(event_type))),
+    element("td", element("p.action", bdi(action)), quiet(bdi(resource))),
+    element("td", ...result, policy(field.policy_decision)),
+    element("td", opener(field.trace_id, "trace", row.trace)),
   );
 }
 
@@ -163,60 +133,46 @@ function showEntry(row) {
     (row.unhashed
       ? ` Where it came from, no hash covered: ${row.unhashed}.`
       : "");
-  const fields = [
+  const facts = [
     ["entry_id", row.id],
     ["timestamp", row.time],
     ...row.fields,
     ["data", row.data],
     ["entry_hash", row.hash],
-  ];
+  ].flatMap(([name, text]) => pair(name, element("code", text)));
   show(
     [`Entry ${row.sequence} `, ...tags(row.marks)],
-    row.marks.includes("imported") ? element("p", "note", imported) : "",
-    element(
-      "dl",
-      "facts",
-      ...fields.flatMap(([name, text]) =>
-        pair(name, element("code", "", text)),
-      ),
-    ),
-    row.trace === undefined
-      ? ""
-      : opener("Open its trace's decision", "trace", row.trace),
+    row.marks.includes("imported") ? element("p.note", imported) : "",
+    element("dl.facts", ...facts),
+    opener("Open its trace's decision", "trace", row.trace),
   );
 }
 
 /** @param {Decision} decision */
 function showDecision({ name, length, bom }) {
-  const title = ["Decision BOM: ", element("bdi", "", name), " ", ...tags([])];
-  const explain = element("code", "", "agent-audit explain LOG --trace ID");
+  const title = ["Decision BOM: ", bdi(name), " ", ...tags([])];
+  const explain = element("code", "agent-audit explain LOG --trace ID");
   if (!bom) {
     const reason = `This trace, of ${count(length)} entries, is too large for the report. Run `;
-    show(title, element("p", "note", reason, explain, "."));
+    show(title, element("p.note", reason, explain, "."));
     return;
   }
   const facts = FACTS.flatMap(([label, field, isExpected]) => {
     const fact = bom.facts.find((fact) => fact.name === field);
     if (fact) return pair(label, ...describe(fact));
-    return isExpected ? pair(label, element("b", "tag unsure", "missing")) : [];
+    return isExpected ? pair(label, element("b.tag.unsure", "missing")) : [];
   });
-  const complete = `${bom.required - bom.missing} of the ${bom.required} required facts`;
-  const cut =
-    length > bom.steps.length
-      ? `: the first ${bom.steps.length} of ${count(length)}`
-      : "";
+  const time = bom.time ? pair("Time", second(bom.time)) : [];
+  const known = `${bom.required - bom.missing} of the ${bom.required} required facts`;
+  const complete = pair("Complete", known);
+  const notes = bom.notices.flatMap((notice) => pair("Note", notice));
+  const first = `: the first ${bom.steps.length} of ${count(length)}`;
+  const cut = length > bom.steps.length ? first : "";
   show(
     title,
-    element(
-      "dl",
-      "facts",
-      ...(bom.time ? pair("Time", second(bom.time)) : []),
-      ...facts,
-      ...pair("Complete", complete),
-      ...bom.notices.flatMap((notice) => pair("Note", notice)),
-    ),
-    element("h3", "", `Entries of the trace${cut}`),
-    element("ol", "steps", ...bom.steps.map(step)),
+    element("dl.facts", ...time, ...facts, ...complete, ...notes),
+    element("h3", `Entries of the trace${cut}`),
+    element("ol.steps", ...bom.steps.map(step)),
   );
 }
 
@@ -224,45 +180,23 @@ function showDecision({ name, length, bom }) {
 function describe({ name, values, basis, caveat }) {
   const lines = values.map((value, position) => {
     const arrow = name === "delegation_chain" && position > 0 ? "→ " : "";
-    return element("p", "", arrow, element("bdi", "", value));
+    return element("p", arrow, bdi(value));
   });
   return [
-    element(
-      "div",
-      "",
-      ...lines,
-      caveat ? element("b", "tag unsure", caveat) : "",
-    ),
-    element("code", "quiet basis", basis.join("\n")),
+    element("div", ...lines, caveat ? element("b.tag.unsure", caveat) : ""),
+    element("code.quiet.basis", basis.join("\n")),
   ];
 }
 
 /** @param {Step} step */
-function step({
-  id,
-  time,
-  marks,
-  words: [agent, type, action, result, ruling],
-}) {
+function step({ id, time, marks, words }) {
+  const [agent, type, action, result, ruling] = words;
   return element(
     "li",
-    "",
-    element(
-      "p",
-      "",
-      element("bdi", "action", action),
-      " ",
-      ...outcome(result, marks),
-    ),
+    element("p", element("bdi.action", action), " ", ...outcome(result, marks)),
     policy(ruling),
-    element(
-      "p",
-      "quiet",
-      element("bdi", "", type),
-      " by ",
-      element("bdi", "", agent),
-    ),
-    element("p", "quiet", `${second(time)} · `, element("code", "", id)),
+    quiet(bdi(type), " by ", bdi(agent)),
+    quiet(`${second(time)} · `, element("code", id)),
   );
 }
 
@@ -271,11 +205,11 @@ function step({
  * @param {Child[]} content
  */
 function show(title, ...content) {
-  const heading = element("h2", "", ...title);
+  const heading = element("h2", ...title);
   heading.id = "dialog-title";
-  const close = element("button", "", "Close");
+  const close = element("button", "Close");
   close.addEventListener("click", () => dialog.close());
-  dialog.replaceChildren(element("div", "title", heading, close), ...content);
+  dialog.replaceChildren(element("div.title", heading, close), ...content);
   if (!dialog.open) dialog.showModal();
   close.focus();
 }
@@ -287,32 +221,28 @@ function show(title, ...content) {
  */
 function outcome(word, marks) {
   const isSaid = marks.includes(word === "failure" ? "failed" : word);
-  return [isSaid ? "" : element("bdi", "", word), " ", ...tags(marks)];
+  return [isSaid ? "" : bdi(word), " ", ...tags(marks)];
 }
 
 /** @param {string | undefined} ruling */
 function policy(ruling) {
-  return ruling
-    ? element("p", "quiet", "policy: ", element("bdi", "", ruling))
-    : "";
+  return ruling ? quiet("policy: ", bdi(ruling)) : "";
 }
 
 /** @param {string[]} marks */
 function tags(marks) {
   const all = verified ? marks : [...marks, "unverified"];
-  return all.flatMap((word) => [
-    element("b", `tag ${TONES[word] ?? ""}`, word),
-    " ",
-  ]);
+  return all.flatMap((word) => [element(TAGS[word] ?? "b.tag", word), " "]);
 }
 
 /**
  * @param {string} text
  * @param {"row" | "trace"} kind
- * @param {number} position
+ * @param {number | undefined} position
  */
 function opener(text, kind, position) {
-  const button = element("button", "link", element("bdi", "", text));
+  if (position === undefined) return "";
+  const button = element("button.link", bdi(text));
   button.dataset[kind] = String(position);
   button.ariaHasPopup = "dialog";
   return button;
@@ -323,25 +253,27 @@ function opener(text, kind, position) {
  * @param {Child[]} value
  */
 function pair(label, ...value) {
-  return [element("dt", "", label), element("dd", "", ...value)];
+  return [element("dt", label), element("dd", ...value)];
+}
+
+/** @param {Child[]} children */
+function quiet(...children) {
+  return element("p.quiet", ...children);
+}
+
+/** @param {string} text */
+function bdi(text) {
+  return element("bdi", text);
 }
 
 /**
- * @param {string} className
- * @param {string} text
- */
-function line(className, text) {
-  return element("p", className, element("bdi", "", text));
-}
-
-/**
- * @param {string} name
- * @param {string} className
+ * @param {string} selector A name and its classes, as in `p.quiet`.
  * @param {Child[]} children
  */
-function element(name, className, ...children) {
+function element(selector, ...children) {
+  const [name, ...classes] = selector.split(".");
   const made = document.createElement(name);
-  made.className = className;
+  made.classList.add(...classes);
   made.append(...children);
   return made;
 }
