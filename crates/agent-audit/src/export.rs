@@ -40,6 +40,8 @@ impl AuditLog {
         query: &Query,
         out: impl Write,
     ) -> Result<Exported> {
-        audit_output::export::export(&self.for_output(), format, query, out)
+        let needs_proofs = format == ExportFormat::Json;
+        let reader = if needs_proofs { self.signed_reader()? } else { self.0.reader.clone() };
+        audit_output::export::export(reader, &*self.0.listeners, format, query, out)
     }
 }

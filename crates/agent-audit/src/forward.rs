@@ -40,6 +40,8 @@ impl AuditLog {
     ///
     /// The log's handlers hear the forwarder's notices and progress.
     pub fn forwarder(&self, destination: impl Destination + 'static) -> ForwarderBuilder {
-        audit_output::forward::forwarder(self.for_output(), destination)
+        let (log, reader, observer) =
+            (self.clone(), self.0.reader.clone(), self.0.listeners.clone());
+        audit_output::forward::forwarder(reader, move || log.signed_reader(), observer, destination)
     }
 }

@@ -20,6 +20,6 @@ impl AuditLog {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn report(&self, query: &Query, kept: Option<&UnverifiedCheckpoint>) -> Result<Report> {
-        audit_output::report::report(&self.reader(), self.verify(kept)?, query, kept)
+        audit_output::report::report(&self.0.reader, self.verify(kept)?, query, kept)
     }
 }

@@ -14,41 +14,25 @@
 //! # Ok::<(), agent_audit::Error>(())
 //! ```
 
-use audit_store::{Outcomes, Writer};
 pub use audit_toolkit::{
     CheckedFile, Format, HistoryFile, ImportPlan, Imported, Secret, Verifier, verify_proof,
 };
 
-use crate::{AuditLog, Result, Snapshot};
+use crate::{AuditLog, Result};
 
 impl AuditLog {
-    /// Adopts the entries of the plan's sound files, each with its own id and time. Under
+    /// Adopts the entries of the plan's valid files, each with its own id and time. Under
     /// `data.agent_audit.import` it says where it came from and what vouched for it.
     ///
     /// Entries that the log holds already are passed over, so after an error or a crash the same
     /// call finishes the work.
     pub fn import(&self, plan: &ImportPlan) -> Result<Imported> {
         #[cfg(feature = "redact")]
-        if !self.own_redactor().is_off() {
+        if !self.0.intake.redactor.is_off() {
             let message = "an import keeps its source exactly, so open the log without `redact`";
             return Err(crate::Error::new(crate::ErrorKind::InvalidInput, message));
         }
-        audit_toolkit::import(plan, &Target(self))
-    }
-}
-
-struct Target<'a>(&'a AuditLog);
-
-impl audit_toolkit::ImportTarget for Target<'_> {
-    fn writer(&self) -> Result<&Writer> {
-        self.0.writer()
-    }
-
-    fn snapshot(&self) -> Result<Snapshot> {
-        self.0.snapshot()
-    }
-
-    fn count(&self, outcomes: Outcomes) -> Outcomes {
-        self.0.count(outcomes)
+        let submit = |drafts| Ok(self.writer()?.submit(drafts));
+        audit_toolkit::import(plan, &self.0.reader, submit, |outcomes| self.count(outcomes))
     }
 }

@@ -22,8 +22,7 @@ const SMALL_BYTES: usize = 64 << 10;
 pub(crate) struct Adopter<'a> {
     format: Format,
     file: &'a str,
-    signature_checked: bool,
-    root_checked: Option<bool>,
+    checked: &'a Checked,
     unhashed: Vec<&'static str>,
     document: Document,
 }
@@ -36,11 +35,6 @@ pub(crate) enum Fidelity {
     SourceKept,
     /// It would pass the size limit, so the source is only a hash, and large data may be gone.
     SourceHashed,
-}
-
-#[derive(Serialize)]
-struct Provenance<'a> {
-    import: Import<'a>,
 }
 
 #[derive(Serialize)]
@@ -71,15 +65,12 @@ struct Hashes {
 }
 
 impl<'a> Adopter<'a> {
-    pub fn new(format: Format, file: &'a str, checked: &Checked) -> Self {
+    pub fn new(format: Format, file: &'a str, checked: &'a Checked) -> Self {
         let is_unhashed = |name: &&str| {
             format != Format::File || Field::from_name(name).is_some_and(Field::is_environment)
         };
         let unhashed = unhashed_fields().filter(is_unhashed).collect();
-        let signature_checked = checked.key.is_some();
-        let root_checked = (format == Format::Export).then(|| checked.verdict.root().is_some());
-        let document = Document::default();
-        Self { format, file, signature_checked, root_checked, unhashed, document }
+        Self { format, file, checked, unhashed, document: Document::default() }
     }
 
     pub fn adopt(&mut self, entry: &SignedAuditEntry) -> Result<(Draft, Fidelity)> {
@@ -90,8 +81,7 @@ impl<'a> Adopter<'a> {
         let (event, data_is_exact) = self.with_data(bare.clone(), entry);
         let is_exact = fields_are_exact && data_is_exact && !entry.has_unknown_member();
         let best = if is_exact { Fidelity::Exact } else { Fidelity::SourceKept };
-        let draft = |event, fidelity| self.draft(event, entry, time, fidelity);
-        let mut outcome = draft(event, best);
+        let mut outcome = self.draft(event, entry, time, best);
         if let Err(EventError::TooLarge) = outcome {
             let event = self.with_data(bare.clone(), entry).0;
             let draft = |event| self.draft(event, entry, time, Fidelity::SourceHashed);
@@ -114,7 +104,7 @@ impl<'a> Adopter<'a> {
             Fidelity::Exact if !draft.event().adjustments().is_empty() => Fidelity::SourceKept,
             other => other,
         };
-        let source = entry.source();
+        let (source, Checked { verdict, key, .. }) = (entry.source(), self.checked);
         let import = Import {
             file: self.file,
             format: self.format,
@@ -125,14 +115,14 @@ impl<'a> Adopter<'a> {
                 signature: entry.signature(),
             },
             line: entry.line(),
-            root_checked: self.root_checked,
-            signature_checked: self.signature_checked,
+            root_checked: (self.format == Format::Export).then(|| verdict.root().is_some()),
+            signature_checked: key.is_some(),
             source: (fidelity == Fidelity::SourceKept).then_some(source),
             source_sha256: (fidelity == Fidelity::SourceHashed)
                 .then(|| Hash::of(source.as_bytes())),
             unhashed: if entry.is_sealed() { &[] } else { &self.unhashed },
         };
-        let draft = draft.with_provenance(Provenance { import })?;
+        let draft = draft.with_provenance(BTreeMap::from([("import", import)]))?;
         // An escape is at most six bytes, so a smaller draft is sure to fit.
         if draft.size() > MAX_BODY_BYTES / 6 {
             draft.seal(Link::new(u64::MAX, Some(Hash::of(b"")), EntryId::from_bits(0), time))?;

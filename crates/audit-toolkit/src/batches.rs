@@ -4,24 +4,11 @@ use std::collections::VecDeque;
 
 use audit_core::json::JsonView;
 use audit_core::{AuditEntry, Draft, Field, RESERVED_DATA_KEY};
-use audit_store::{Error, ErrorKind, Outcomes, Pending, Query, Result, Verification, Writer};
+use audit_store::{Error, ErrorKind, Outcomes, Pending, Query, Reader, Result, Verification};
 
 use crate::adopt::Fidelity;
-use crate::file::Snapshot;
 
 const BATCH_BYTES: usize = 4 << 20;
-
-/// The log that an import writes to.
-pub trait ImportTarget {
-    /// Its writer, or why it cannot be written to now.
-    fn writer(&self) -> Result<&Writer>;
-
-    /// The log as it is now.
-    fn snapshot(&self) -> Result<audit_store::Snapshot>;
-
-    /// Sees what became of each batch, and gives it back.
-    fn count(&self, outcomes: Outcomes) -> Outcomes;
-}
 
 /// What an import did.
 #[derive(Clone, Debug, Default)]
@@ -48,17 +35,23 @@ struct Item {
 }
 
 pub(crate) struct Batches<'a> {
-    log: &'a dyn ImportTarget,
-    file: &'a Snapshot,
-    imported: &'a mut Imported,
+    pub imported: Imported,
+    /// What messages call the file that is being imported.
+    pub file: String,
+    reader: &'a Reader,
+    submit: &'a Submit<'a>,
+    count: &'a dyn Fn(&Outcomes),
     items: Vec<Item>,
     bytes: usize,
     in_flight: VecDeque<(Pending<Outcomes>, Vec<Item>)>,
 }
 
+type Submit<'a> = dyn Fn(Vec<Draft>) -> Result<Pending<Outcomes>> + 'a;
+
 impl<'a> Batches<'a> {
-    pub fn new(log: &'a dyn ImportTarget, file: &'a Snapshot, imported: &'a mut Imported) -> Self {
-        Self { log, file, imported, items: Vec::new(), bytes: 0, in_flight: VecDeque::new() }
+    pub fn new(reader: &'a Reader, submit: &'a Submit<'a>, count: &'a dyn Fn(&Outcomes)) -> Self {
+        let (imported, file, items, bytes, in_flight) = Default::default();
+        Self { imported, file, reader, submit, count, items, bytes, in_flight }
     }
 
     pub fn add(&mut self, line: u64, adopted: Result<(Draft, Fidelity)>) -> Result<()> {
@@ -76,14 +69,14 @@ impl<'a> Batches<'a> {
     pub fn commit(&mut self, leaving: usize) -> Result<()> {
         if !self.items.is_empty() {
             let drafts = self.items.iter().map(|item| item.draft.clone()).collect();
-            let pending = self.log.writer()?.submit(drafts);
+            let pending = (self.submit)(drafts)?;
             self.in_flight.push_back((pending, std::mem::take(&mut self.items)));
             self.bytes = 0;
         }
         while self.in_flight.len() > leaving
             && let Some((pending, items)) = self.in_flight.pop_front()
         {
-            self.settle(self.log.count(pending.wait()?), items)?;
+            self.settle(pending.wait().inspect(self.count)?, items)?;
         }
         Ok(())
     }
@@ -101,7 +94,7 @@ impl<'a> Batches<'a> {
         if conflicts.is_empty() {
             return Ok(());
         }
-        let mut snapshot = self.log.snapshot()?;
+        let mut snapshot = self.reader.snapshot()?;
         for (Item { line, draft, .. }, error) in conflicts {
             let query =
                 draft.event().get_entry_id().into_iter().fold(Query::new(), Query::entry_id);
@@ -140,7 +133,7 @@ impl<'a> Batches<'a> {
 
     fn report(&mut self, line: u64, error: Error) {
         if self.imported.errors.len() < Verification::MOST_LISTED {
-            let place = format!("{}, line {line}", self.file.shown());
+            let place = format!("{}, line {line}", self.file);
             self.imported.errors.push(Error::caused_by(error.kind(), place, error));
         }
     }

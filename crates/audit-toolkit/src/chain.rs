@@ -75,10 +75,7 @@ impl Entries {
                 self.fault(ProblemKind::Edited, &what);
             }
             Err(why) => {
-                self.problem(
-                    ProblemKind::Unreadable,
-                    format_args!("an entry is unreadable: {why}"),
-                );
+                self.problem(ProblemKind::Unreadable, format!("an entry is unreadable: {why}"));
                 return None;
             }
         }

@@ -2,10 +2,22 @@
 
 use audit_core::{Hash, Timestamp};
 use audit_sinks::{HashChainVerifier, SignedAuditEntry};
-use audit_store::{Result, Verification};
+use audit_store::{Error, Result, Verification};
 
 /// Is shown each entry, up to the first problem.
 pub(crate) type Visit<'a> = dyn FnMut(&SignedAuditEntry) -> Result<()> + 'a;
+
+/// Why a check ended early.
+pub(crate) enum Stop<E> {
+    Reading(E),
+    Visiting(Error),
+}
+
+impl<E> From<E> for Stop<E> {
+    fn from(error: E) -> Self {
+        Self::Reading(error)
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Checked {

@@ -17,7 +17,7 @@ const EXPECTED: &str = "expected what the toolkit's FileAuditSink or StdoutAudit
                         export() saved as JSON";
 
 impl Format {
-    /// The format of a file, sound or not, going by its first entry.
+    /// The format of a file, valid or not, going by its first entry.
     ///
     /// The toolkit's output without hashes is an error that says why it cannot be verified.
     pub fn of(file: impl Into<HistoryFile>) -> Result<Option<Self>> {

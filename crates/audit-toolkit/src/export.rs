@@ -7,10 +7,10 @@ use audit_core::json::{JsonError, JsonErrorKind};
 use audit_core::python::{Printed, read_string};
 use audit_core::{EventError, Hash, Printable};
 use audit_intake::input::{DocumentError, DocumentReader, InputErrorKind};
-use audit_store::{Error, ProblemKind, Result};
+use audit_store::{ProblemKind, Result};
 
 use crate::chain::{Entries, Previous};
-use crate::checked::{Checked, Visit};
+use crate::checked::{Checked, Stop, Visit};
 use crate::file::Snapshot;
 use crate::tree::Tree;
 
@@ -41,17 +41,6 @@ fn is_limit(kind: &InputErrorKind) -> bool {
     [InputErrorKind::TooLong, too_deep.into()].contains(kind)
 }
 
-enum Stop {
-    Reading(DocumentError),
-    Visiting(Error),
-}
-
-impl From<DocumentError> for Stop {
-    fn from(error: DocumentError) -> Self {
-        Self::Reading(error)
-    }
-}
-
 struct Export {
     entries: Entries,
     tree: Tree,
@@ -67,7 +56,7 @@ impl Export {
         &mut self,
         mut reader: DocumentReader<impl Read>,
         visit: &mut Visit<'_>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Stop<DocumentError>> {
         reader.enter_object()?;
         while let Some(name) = reader.next_name()? {
             if name != "entries" {
@@ -107,7 +96,7 @@ impl Export {
         };
         let (count, root) = (self.entries.count, stated("merkle_root").unwrap_or("missing"));
         let hash = read_string(root).and_then(|text| text.parse::<Hash>().ok());
-        let is_sound = self.entries.are_all_confirmed();
+        let are_confirmed = self.entries.are_all_confirmed();
         let complaint = match stated("entry_count").unwrap_or("missing") {
             _ if stated("entries").is_none() => Some("it has no member entries".to_owned()),
             said if said.parse() != Ok(count) => {
@@ -133,7 +122,7 @@ impl Export {
             );
             return Some(hash);
         }
-        if is_sound {
+        if are_confirmed {
             let part = match self.first {
                 Some(Previous::Nothing) => "the start of a log",
                 _ => "a part of a log",

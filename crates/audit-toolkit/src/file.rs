@@ -5,8 +5,22 @@ use std::sync::Arc;
 
 use audit_core::{MAX_INPUT_BYTES, Printable};
 use audit_store::{Error, ErrorKind, Result};
+use serde::Serialize;
 
 pub(crate) type Progress = dyn Fn(u64, u64) + Send + Sync;
+
+/// The forms that the toolkit keeps history in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Format {
+    /// The signed lines of a `FileAuditSink`, the toolkit's or ours.
+    File,
+    /// What its `StdoutAuditSink` printed, perhaps among other output.
+    Stdout,
+    /// The result of its `export()`.
+    Export,
+}
 
 /// A file to verify or import. Any path converts to one.
 #[derive(Clone, Debug)]
@@ -58,7 +72,7 @@ impl Snapshot {
         self.length == 0
     }
 
-    pub fn open(&self) -> Result<Reading<'_>> {
+    pub fn open(&self) -> Result<impl Read> {
         let file = File::open(&self.file.path).map_err(|error| self.failure(error))?;
         Ok(Reading { rest: file.take(self.length), snapshot: self })
     }
@@ -77,7 +91,7 @@ impl Snapshot {
 }
 
 /// Reports progress as it is read.
-pub(crate) struct Reading<'a> {
+struct Reading<'a> {
     rest: io::Take<File>,
     snapshot: &'a Snapshot,
 }

@@ -1,13 +1,14 @@
-//! Importing is two readings of each file: all are verified, and then the sound ones are adopted.
+//! Importing is two readings of each file: all are verified, and then the valid ones are adopted.
 
 use std::fmt;
 
-use audit_core::{Hash, Timestamp};
+use audit_core::{Draft, Hash, Timestamp};
 use audit_sinks::SignedAuditEntry;
+use audit_store::{Outcomes, Pending, Reader};
 use audit_verify::{Confirmed, Findings, Result, Verification};
 
 use crate::adopt::Adopter;
-use crate::batches::{Batches, ImportTarget, Imported};
+use crate::batches::{Batches, Imported};
 use crate::checked::Checked;
 use crate::file::Snapshot;
 use crate::{Format, HistoryFile, Secret, Verifier};
@@ -49,13 +50,13 @@ impl Verifier {
         };
         let mut files = files.into_iter().map(recognise).collect::<Result<Vec<_>>>()?;
         files.iter_mut().try_for_each(|file| file.check(self))?;
-        // A capture that was split has sound parts only once those before them are known.
+        // A capture that was split has valid parts only once those before them are known.
         let mut loose =
             Vec::from_iter(files.extract_if(.., |file| file.checked.loose_start.is_some()));
         loose.sort_by_key(|file| file.checked.loose_start);
         for mut file in loose {
-            let sound = files.iter().filter(|file| file.verdict().is_valid());
-            file.continues = sound.flat_map(|file| &file.checked.ends).copied().collect();
+            let valid = files.iter().filter(|file| file.verdict().is_valid());
+            file.continues = valid.flat_map(|file| &file.checked.ends).copied().collect();
             file.check(self)?;
             files.push(file);
         }
@@ -116,15 +117,21 @@ impl fmt::Debug for CheckedFile {
     }
 }
 
-/// Adopts the entries of the plan's sound files that `log` does not hold yet.
-pub fn import(plan: &ImportPlan, log: &dyn ImportTarget) -> Result<Imported> {
-    let mut imported = Imported::default();
+/// Adopts the entries of the plan's valid files that the log of `reader` lacks. `submit` hands a
+/// batch to that log's writer, and `count` sees what became of it.
+pub fn import(
+    plan: &ImportPlan,
+    reader: &Reader,
+    submit: impl Fn(Vec<Draft>) -> Result<Pending<Outcomes>>,
+    count: impl Fn(&Outcomes),
+) -> Result<Imported> {
+    let mut batches = Batches::new(reader, &submit, &count);
     for file in plan.files.iter().filter(|file| file.verdict().is_valid()) {
         let Some(format) = file.format else { continue };
-        let secret =
-            file.checked.key.clone().map(|meant| Secret { meant, verbatim: None, oddity: None });
+        let key = file.checked.key.clone();
+        let secret = key.map(|meant| Secret { meant, verbatim: None, oddity: None });
         let mut adopter = Adopter::new(format, file.name(), &file.checked);
-        let mut batches = Batches::new(log, &file.file, &mut imported);
+        batches.file = file.file.shown();
         let mut adopt = |entry: &SignedAuditEntry| batches.add(entry.line(), adopter.adopt(entry));
         let verifier = Verifier { secret, progress: None };
         let again = verifier.check(&file.file, format, &file.continues, &mut adopt);
@@ -137,5 +144,5 @@ pub fn import(plan: &ImportPlan, log: &dyn ImportTarget) -> Result<Imported> {
             ));
         }
     }
-    Ok(imported)
+    Ok(batches.imported)
 }

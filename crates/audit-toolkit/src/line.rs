@@ -34,13 +34,10 @@ pub(crate) fn pieces<'a>(mut line: &'a str, document: &mut Document) -> Vec<(Pie
         let rest = line[start..].trim_ascii_end();
         let (length, piece) = match document.read(rest, KeyOrder::AsRead) {
             Ok(()) => (rest.len(), of_object(document)),
-            Err(SyntaxError::Surplus(end)) => (
-                end,
-                document
-                    .read(&rest[..end], KeyOrder::AsRead)
-                    .ok()
-                    .and_then(|()| of_object(document)),
-            ),
+            Err(SyntaxError::Surplus(end)) => {
+                let first = document.read(&rest[..end], KeyOrder::AsRead);
+                (end, first.ok().and_then(|()| of_object(document)))
+            }
             Err(SyntaxError::Incomplete) if !rest[1..].contains(START) => {
                 (rest.len(), of_fragment(rest, document))
             }

@@ -1,13 +1,11 @@
 //! The verdict on a `FileAuditSink`'s file.
 
-use std::io;
-
 use audit_intake::input::Decoded;
 use audit_sinks::{FileProblemKind, FileReport, HashChainVerifier, SignedAuditEntry};
-use audit_verify::{Confirmed, Error, Findings, Problem, ProblemKind, Result, Verification};
+use audit_verify::{Confirmed, Findings, Problem, ProblemKind, Result, Verification};
 
 use crate::Secret;
-use crate::checked::{Checked, Visit};
+use crate::checked::{Checked, Stop, Visit};
 use crate::file::Snapshot;
 
 pub(crate) fn check(
@@ -15,20 +13,26 @@ pub(crate) fn check(
     secret: Option<&Secret>,
     visit: &mut Visit<'_>,
 ) -> Result<Checked> {
+    let mut scan = |key: Option<&HashChainVerifier>| {
+        let visit = |entry: &SignedAuditEntry| visit(entry).map_err(Stop::Visiting);
+        let verifier = key.cloned().unwrap_or_else(HashChainVerifier::without_secret);
+        verifier.scan(Decoded::new(file.open()?), visit).map_err(|stop| match stop {
+            Stop::Reading(error) => file.failure(error),
+            Stop::Visiting(error) => error,
+        })
+    };
     let mut key = secret.map(|secret| &secret.meant);
-    let mut report = scan(file, key, visit)?;
+    let mut report = scan(key)?;
     // With the wrong secret no entry was visited, so the file can be read again.
     if has_wrong_secret(&report)
         && let Some(verbatim) = secret.and_then(|secret| secret.verbatim.as_ref())
     {
         key = Some(verbatim);
-        report = scan(file, key, visit)?;
+        report = scan(key)?;
     }
     let mut findings = findings(file, &report);
-    if let Some(oddity) =
-        secret.and_then(|secret| secret.oddity).filter(|_| has_wrong_secret(&report))
-    {
-        findings.add_notice(oddity);
+    if has_wrong_secret(&report) {
+        secret.and_then(|secret| secret.oddity).inspect(|oddity| findings.add_notice(oddity));
     }
     let confirmed = report.is_valid().then(|| Confirmed { entries: report.entries(), root: None });
     Ok(Checked { key: key.cloned(), ..Verification::of_unsigned(confirmed, findings).into() })
@@ -36,30 +40,6 @@ pub(crate) fn check(
 
 fn has_wrong_secret(report: &FileReport) -> bool {
     report.problems().iter().any(|problem| problem.kind() == FileProblemKind::WrongSecret)
-}
-
-enum Stop {
-    Reading(io::Error),
-    Visiting(Error),
-}
-
-impl From<io::Error> for Stop {
-    fn from(error: io::Error) -> Self {
-        Self::Reading(error)
-    }
-}
-
-fn scan(
-    file: &Snapshot,
-    key: Option<&HashChainVerifier>,
-    visit: &mut Visit<'_>,
-) -> Result<FileReport> {
-    let visit = |entry: &SignedAuditEntry| visit(entry).map_err(Stop::Visiting);
-    let verifier = key.cloned().unwrap_or_else(HashChainVerifier::without_secret);
-    verifier.scan(Decoded::new(file.open()?), visit).map_err(|stop| match stop {
-        Stop::Reading(error) => file.failure(error),
-        Stop::Visiting(error) => error,
-    })
 }
 
 fn findings(file: &Snapshot, report: &FileReport) -> Findings {

@@ -83,11 +83,8 @@ fn create_with_heading(folder: &Path) -> io::Result<()> {
         if folder.is_dir() { Ok(()) } else { Err(error) }
     })?;
     // The log will sync only the folders that it makes itself.
-    folder
-        .ancestors()
-        .skip(1)
-        .filter_map(|it| File::open(it).ok())
-        .for_each(|it| _ = it.sync_all());
+    let parents = folder.ancestors().skip(1).filter_map(|it| File::open(it).ok());
+    parents.for_each(|it| _ = it.sync_all());
     Ok(())
 }
 

@@ -1,6 +1,6 @@
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fmt, io};
 
 use audit_store::{Observer, Reader, Secret, Writer, WriterBuilder};
 
@@ -68,6 +68,18 @@ impl AuditLog {
     }
 }
 
+/// Defines a builder's methods, each of which sets one field.
+macro_rules! setters {
+    ($($(#[$doc:meta])+ $name:ident($($arg:ident: $type:ty)?)
+        => $($field:ident).+ = $value:expr;)+) => {$(
+        $(#[$doc])+
+        pub fn $name(mut self $(, $arg: $type)?) -> Self {
+            self.$($field).+ = $value;
+            self
+        }
+    )+};
+}
+
 impl AuditLogBuilder {
     /// Keeps the log in a folder.
     pub fn directory(self, path: impl AsRef<Path>) -> Self {
@@ -79,76 +91,43 @@ impl AuditLogBuilder {
         Self { store: Some(Arc::new(store)), directory: None, ..self }
     }
 
-    /// In a folder, begins a new segment before one would grow past `bytes`.
-    pub fn segment_size(self, bytes: u64) -> Self {
-        Self { segment_size: Some(bytes), ..self }
-    }
-
-    /// Where the secret key is, or is to be made.
-    pub fn key_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { secret: Some(Secret::File(path.into())), ..self }
-    }
-
-    /// Signs with a key that you keep yourself. Only [`create`](Self::create) then makes a log in
-    /// a store that you name, because nothing else shows that the key has never had one.
-    pub fn signing_key(self, key: SigningKey) -> Self {
-        Self { secret: Some(Secret::Key(key)), ..self }
-    }
-
-    /// Lets a read-only handle use the secret key if it is in its usual place and can be read.
-    pub fn use_secret_if_present(self) -> Self {
-        Self { find_secret: true, ..self }
-    }
-
-    /// Holds the log to this public key, and not to the one that it carries.
-    pub fn verifier_key(self, key: VerifierKey) -> Self {
-        Self { verifier_key: Some(key), ..self }
-    }
-
-    /// The name of the log, if a key is made for it now. The default is unique.
-    pub fn origin(self, origin: impl Into<String>) -> Self {
-        Self { origin: Some(origin.into()), ..self }
-    }
-
-    /// The fields that are added to events. By default they are read from the process, once.
-    pub fn environment(self, environment: Environment) -> Self {
-        Self { environment: Some(environment), ..self }
-    }
-
-    /// Removes secrets from each event before it is hashed, stored or given to a sink, and from
-    /// refusals and notices. Such a handle refuses to import, as an import keeps its source exactly.
-    #[cfg(feature = "redact")]
-    pub fn redact(self, rules: Rules) -> Self {
-        Self { redaction: Some(rules), ..self }
-    }
-
-    /// Has queries read the whole log, so that a forged index cannot hide a match.
-    pub fn without_index(self) -> Self {
-        Self { without_index: true, ..self }
+    setters! {
+        /// In a folder, begins a new segment before one would grow past `bytes`.
+        segment_size(bytes: u64) => segment_size = Some(bytes);
+        /// Where the secret key is, or is to be made.
+        key_file(path: impl Into<PathBuf>) => secret = Some(Secret::File(path.into()));
+        /// Signs with a key that you keep yourself. Only [`create`](Self::create) then makes a
+        /// log in a store that you name, because nothing else shows that the key has never had one.
+        signing_key(key: SigningKey) => secret = Some(Secret::Key(key));
+        /// Lets a read-only handle use the secret key if it is in its usual place and can be read.
+        use_secret_if_present() => find_secret = true;
+        /// Holds the log to this public key, and not to the one that it carries.
+        verifier_key(key: VerifierKey) => verifier_key = Some(key);
+        /// The name of the log, if a key is made for it now. The default is unique.
+        origin(origin: impl Into<String>) => origin = Some(origin.into());
+        /// The fields that are added to events. By default they are read from the process, once.
+        environment(environment: Environment) => environment = Some(environment);
+        /// Removes secrets from each event before it is hashed, stored or given to a sink, and
+        /// from refusals and notices. Such a handle refuses to import, as an import keeps its
+        /// source exactly.
+        #[cfg(feature = "redact")]
+        redact(rules: Rules) => redaction = Some(rules);
+        /// Has queries read the whole log, so that a forged index cannot hide a match.
+        without_index() => without_index = true;
+        /// Takes the notices, which otherwise go to `tracing`. It must not call the log.
+        on_notice(handler: impl Fn(&Notice) + Send + Sync + 'static)
+            => listeners.on_notice = Some(Box::new(handler));
+        /// Hears how many entries of how many have been read, now and then during long work.
+        on_progress(handler: impl Fn(u64, u64) + Send + Sync + 'static)
+            => listeners.on_progress = Some(Box::new(handler));
+        /// Reports the verdict of each check as `agt.audit.chain_valid`.
+        #[cfg(feature = "metrics")]
+        metrics(metrics: governance_events::AuditMetrics) => listeners.metrics = Some(metrics);
     }
 
     /// Attaches a sink, which gets a copy of each entry that this handle adds.
     pub fn sink(self, sink: impl AuditSink + 'static) -> Self {
         self.listeners.attach(Box::new(sink));
-        self
-    }
-
-    /// Takes the notices, which otherwise go to `tracing`. It must not call the log.
-    pub fn on_notice(mut self, handler: impl Fn(&Notice) + Send + Sync + 'static) -> Self {
-        self.listeners.on_notice = Some(Box::new(handler));
-        self
-    }
-
-    /// Hears how many entries of how many have been read, now and then during long work.
-    pub fn on_progress(mut self, handler: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
-        self.listeners.on_progress = Some(Box::new(handler));
-        self
-    }
-
-    /// Reports the verdict of each check as `agt.audit.chain_valid`.
-    #[cfg(feature = "metrics")]
-    pub fn metrics(mut self, metrics: governance_events::AuditMetrics) -> Self {
-        self.listeners.metrics = Some(metrics);
         self
     }
 
@@ -190,29 +169,7 @@ impl AuditLogBuilder {
     /// Opens the log for reading. A damaged one opens too, so that it can be verified.
     pub fn open_read_only(mut self) -> Result<AuditLog> {
         let mut reader = Reader::shared(self.resolve_store());
-        let listeners = &self.listeners;
-        let secret = match (&self.secret, self.usual_secret()) {
-            (Some(named @ Secret::File(path)), _) => {
-                let absent = format!("there is no secret key at {}", path.display());
-                Some(named.load(listeners)?.ok_or(Error::new(ErrorKind::InvalidInput, absent))?)
-            }
-            (Some(named), _) => named.load(listeners)?,
-            (None, Some(usual)) if self.find_secret => {
-                usual.load(listeners).unwrap_or_else(|error| {
-                    // An auditor is not meant to be able to read it.
-                    let cause = error.cause().map(std::io::Error::kind);
-                    if cause != Some(std::io::ErrorKind::PermissionDenied) {
-                        listeners.tell(
-                            NoticeKind::Secret,
-                            format_args!("not using the secret: {error}"),
-                        );
-                    }
-                    None
-                })
-            }
-            (None, _) => None,
-        };
-        if let Some(key) = secret {
+        if let Some(key) = self.secret_for_reading()? {
             reader = reader.secret(key);
         }
         let listeners = Arc::new(std::mem::take(&mut self.listeners));
@@ -220,6 +177,25 @@ impl AuditLogBuilder {
         match log.0.reader.key() {
             Err(error) if error.kind() != ErrorKind::Damaged => Err(error),
             _ => Ok(log),
+        }
+    }
+
+    fn secret_for_reading(&self) -> Result<Option<SigningKey>> {
+        let listeners = &self.listeners;
+        match (&self.secret, self.usual_secret()) {
+            (Some(named @ Secret::File(path)), _) => {
+                let absent = format!("there is no secret key at {}", path.display());
+                named.load(listeners)?.ok_or(Error::new(ErrorKind::InvalidInput, absent)).map(Some)
+            }
+            (Some(named), _) => named.load(listeners),
+            (None, Some(usual)) if self.find_secret => usual.load(listeners).or_else(|error| {
+                // An auditor is not meant to be able to read it.
+                if error.cause().map(io::Error::kind) != Some(io::ErrorKind::PermissionDenied) {
+                    listeners.tell(NoticeKind::Secret, format!("not using the secret: {error}"));
+                }
+                Ok(None)
+            }),
+            (None, _) => Ok(None),
         }
     }
 
@@ -312,9 +288,7 @@ impl Observer for Quiet {
 impl fmt::Debug for AuditLogBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("AuditLogBuilder");
-        shown
-            .field("directory", &self.directory)
-            .field("store", &self.store)
-            .finish_non_exhaustive()
+        shown.field("directory", &self.directory).field("store", &self.store);
+        shown.finish_non_exhaustive()
     }
 }

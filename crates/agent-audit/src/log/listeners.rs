@@ -6,7 +6,6 @@ use std::sync::Mutex;
 
 use audit_store::Observer;
 
-use super::stats::Stats;
 use crate::{
     AuditEntry, AuditSink, Error, ErrorKind, Notice, NoticeKind, Printable, Result, SinkError,
     SinkIntegrity, lock,
@@ -15,8 +14,26 @@ use crate::{
 type NoticeHandler = Box<dyn Fn(&Notice) + Send + Sync>;
 type ProgressHandler = Box<dyn Fn(u64, u64) + Send + Sync>;
 
+/// Counts of what a log's handles have done, from [`AuditLog::stats`](crate::AuditLog::stats).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Entries that were added, the log's own recovery entries included.
+    pub recorded: u64,
+    /// Retries that were answered with the entry of the first attempt.
+    pub repeated: u64,
+    /// Events that were invalid, or whose id was taken.
+    pub refused: u64,
+    /// Events that had to be changed to be stored.
+    pub adjusted: u64,
+    /// Events from `log_unsynced` that failed after it had returned.
+    pub lost: u64,
+    /// Calls to attached sinks that failed or panicked.
+    pub sink_failures: u64,
+}
+
 #[derive(Default)]
-pub(super) struct Listeners {
+pub(crate) struct Listeners {
     pub on_notice: Option<NoticeHandler>,
     pub on_progress: Option<ProgressHandler>,
     #[cfg(feature = "metrics")]

@@ -9,7 +9,6 @@ mod listeners;
 mod read;
 mod record;
 mod remote;
-mod stats;
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -23,9 +22,9 @@ pub use asynchronous::AsyncAuditLog;
 pub use builder::AuditLogBuilder;
 use intake::{Intake, Source};
 use listeners::Listeners;
+pub use listeners::Stats;
 pub use record::{Recorded, Recording};
 pub use remote::RemoteBatch;
-pub use stats::Stats;
 
 use crate::{
     AuditEntry, AuditEvent, Checkpoint, EntryId, Error, ErrorKind, NoticeKind, Receipt, Result,
@@ -53,13 +52,13 @@ mod manual {}
 /// Sinks are called before `log` returns, so a slow one slows writing. It delays neither the
 /// regular checkpoints nor queries.
 #[derive(Clone)]
-pub struct AuditLog(Arc<Shared>);
+pub struct AuditLog(pub(crate) Arc<Shared>);
 
-struct Shared {
+pub(crate) struct Shared {
     writer: Option<Writer>,
-    reader: Reader,
-    intake: Intake,
-    listeners: Arc<Listeners>,
+    pub reader: Reader,
+    pub intake: Intake,
+    pub listeners: Arc<Listeners>,
     is_closed: AtomicBool,
 }
 
@@ -143,12 +142,6 @@ impl AuditLog {
         Err(Error::new(ErrorKind::NotWritable, format_args!("the log {} {state}", self.location())))
     }
 
-    /// What the builder's `redact` set up.
-    #[cfg(all(feature = "redact", feature = "file"))]
-    pub(crate) fn own_redactor(&self) -> &crate::redact::Redactor {
-        &self.0.intake.redactor
-    }
-
     fn draft(&self, event: AuditEvent) -> Result<Draft> {
         let draft = self.0.intake.draft(event, Source::Local)?;
         if let adjustments @ [_, ..] = draft.event().adjustments() {
@@ -161,20 +154,19 @@ impl AuditLog {
     /// Stores the events that passed their checks, and gives an outcome for every event.
     fn append(&self, checked: impl Iterator<Item = Result<Draft>>) -> Result<Outcomes> {
         let (writer, (drafts, checks)) = (self.writer()?, split(checked));
-        Ok(self.count(merge(checks, writer.append(drafts)?)))
+        Ok(merge(checks, writer.append(drafts)?)).inspect(|outcomes| self.count(outcomes))
     }
 
     /// Like `append`, without blocking.
     async fn submit(&self, checked: impl Iterator<Item = Result<Draft>>) -> Result<Outcomes> {
         let (writer, (drafts, checks)) = (self.writer()?, split(checked));
-        Ok(self.count(merge(checks, writer.submit(drafts).await?)))
+        Ok(merge(checks, writer.submit(drafts).await?)).inspect(|outcomes| self.count(outcomes))
     }
 
-    pub(crate) fn count(&self, outcomes: Outcomes) -> Outcomes {
+    pub(crate) fn count(&self, outcomes: &Outcomes) {
         let mut counts = self.counts();
         counts.repeated += outcomes.iter().flatten().filter(|it| !it.is_new()).count() as u64;
         counts.refused += outcomes.iter().filter(|outcome| outcome.is_err()).count() as u64;
-        outcomes
     }
 
     fn counts(&self) -> MutexGuard<'_, Stats> {

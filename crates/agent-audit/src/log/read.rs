@@ -1,6 +1,6 @@
 //! The questions that a log answers. Every entry in an answer is tied to the signed checkpoint.
 
-use audit_store::{Notice, Observer, Reader, Uncovered};
+use audit_store::{Reader, Uncovered};
 
 use crate::{
     AuditEntry, AuditLog, Checkpoint, ConsistencyProof, EntryId, Error, ErrorKind, EventType,
@@ -110,19 +110,10 @@ impl AuditLog {
         }
     }
 
-    /// A reader that sees all entries, including those that only the secret vouches for.
-    pub(crate) fn reader(&self) -> Reader {
-        self.0.reader.clone()
-    }
-
     /// A reader whose snapshots hold only entries that can be proved, and as many as possible.
     pub(crate) fn signed_reader(&self) -> Result<Reader> {
         let uncovered = self.sign_if_able()?.map_or(Uncovered::Await, |_| Uncovered::Ignore);
         Ok(self.0.reader.clone().uncovered(uncovered))
-    }
-
-    pub(crate) fn for_output(&self) -> impl audit_output::Log + use<> {
-        Output(self.clone())
     }
 
     fn sign_if_able(&self) -> Result<Option<Checkpoint>> {
@@ -132,30 +123,5 @@ impl AuditLog {
             }
             signed => signed.map(Some),
         }
-    }
-}
-
-/// Keeps the trait's methods out of the API of [`AuditLog`].
-struct Output(AuditLog);
-
-impl audit_output::Log for Output {
-    fn reader(&self) -> Reader {
-        self.0.reader()
-    }
-
-    fn signed_reader(&self) -> Result<Reader> {
-        self.0.signed_reader()
-    }
-
-    fn verifier_key(&self) -> Result<VerifierKey> {
-        self.0.verifier_key()
-    }
-
-    fn notice(&self, notice: Notice) {
-        self.0.0.listeners.notice(&notice);
-    }
-
-    fn progress(&self, done: u64, total: u64) {
-        self.0.0.listeners.progress(done, total);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::{self, Read};
 use std::mem::{Discriminant, discriminant};
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread;
+use std::{iter, thread};
 
 use audit_core::Draft;
 
@@ -155,9 +155,7 @@ impl Recording {
         let Some(receiver) = self.batches.take() else { return Vec::new() };
         let died = |_| Some(Err(io::Error::other("its reader panicked")));
         let (mut batches, mut weight) = (Vec::new(), 0);
-        for parsed in
-            std::iter::once(receiver.recv().unwrap_or_else(died)).chain(receiver.try_iter())
-        {
+        for parsed in iter::once(receiver.recv().unwrap_or_else(died)).chain(receiver.try_iter()) {
             let Some(Ok(batch)) = parsed else {
                 self.read_error = parsed.and_then(io::Result::err);
                 return batches;
@@ -180,9 +178,7 @@ impl Recording {
             draft.inspect(|draft| self.note_adjustments(line, draft))
         }))?;
         self.bytes_read = batches.last().map_or(self.bytes_read, |batch| batch.bytes_read);
-        Ok(std::iter::zip(lines, outcomes)
-            .map(|(line, result)| Recorded { line, result })
-            .collect())
+        Ok(iter::zip(lines, outcomes).map(|(line, result)| Recorded { line, result }).collect())
     }
 
     /// A stream tends to need the same change on every line, so each kind is told once.

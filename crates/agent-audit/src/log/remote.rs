@@ -1,9 +1,9 @@
 //! Takes events from other processes, as the collector does.
 
-use audit_core::json::JsonView;
+use std::collections::BTreeMap;
+
 use audit_core::{Draft, RESERVED_DATA_KEY, RESERVED_TYPE_PREFIX};
 use audit_intake::input::check_event_size;
-use serde::{Serialize, Serializer};
 
 use super::intake::Source;
 use crate::{Adjustment, AuditEntry, AuditEvent, AuditLog, EventError, Field, Receipt, Result};
@@ -81,13 +81,6 @@ fn relayed_event(entry: &AuditEntry) -> AuditEvent {
             None => event,
         };
     }
-    event.data(CallersData(entry.data()))
-}
-
-struct CallersData<'a>(JsonView<'a>);
-
-impl Serialize for CallersData<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.members().filter(|(name, _)| name != RESERVED_DATA_KEY))
-    }
+    let data = entry.data().members().filter(|(name, _)| name != RESERVED_DATA_KEY);
+    event.data(BTreeMap::from_iter(data))
 }

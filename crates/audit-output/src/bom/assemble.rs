@@ -7,10 +7,9 @@ use audit_core::json::Json;
 use audit_core::{AuditEntry, EntryId, EventType, Field, Timestamp};
 use serde::Serialize;
 
-use super::BOMFieldCategory::{Action, Context, Identity, Lineage, Outcome, Policy, Trust};
-use super::evidence::{approver, field, in_data, is_approval, stated_time};
-use super::ruling::{Ruling, is_about, rule, standing};
-use super::{BOMField, BOMFieldCategory, BOMSource, PolicyEvaluation, TraceSpan, TrustScore};
+use super::BOMFieldCategory::{self as Category, *};
+use super::evidence::*;
+use super::{BOMField, BOMSource, PolicyEvaluation, TraceSpan, TrustScore};
 
 /// For a fact that rests only on an entry that was paired by its place, and not by a trace id.
 const PAIRED_CONFIDENCE: f64 = 0.9;
@@ -166,7 +165,14 @@ impl<'a> Assembly<'a> {
         let own_time = self.deciding.and_then(stated_time).map(|time| {
             format!("the time is when the log took the entry, whose data gives its own as {time}")
         });
-        unruled.into_iter().chain(own_time).collect()
+        let (count, all) = (self.entries.iter().filter_map(import_of).count(), self.entries.len());
+        let imported = (count > 0).then(|| {
+            format!(
+                "imported history, which this log did not witness: {count} of the {all} entries. \
+                 Each lists the fields that no hash covered under data.agent_audit.import.unhashed"
+            )
+        });
+        [unruled, own_time, imported].into_iter().flatten().collect()
     }
 
     fn add_approvals(&mut self) {
@@ -198,43 +204,29 @@ impl<'a> Assembly<'a> {
     }
 
     /// Takes a fact from the deciding entry, else from the last that has it for the same action.
-    fn add_of_action(
-        &mut self,
-        name: &'static str,
-        category: BOMFieldCategory,
-        read: Fact,
-    ) -> bool {
+    fn add_of_action(&mut self, name: &'static str, category: Category, read: Fact) -> bool {
         let action = self.deciding.map(AuditEntry::action);
         let is_related = |entry: &&AuditEntry| action.is_some_and(|action| is_about(entry, action));
         let others = self.entries.iter().rev().filter(is_related);
-        self.add_first(name, category, read, self.deciding.into_iter().chain(others))
+        let found = self.deciding.into_iter().chain(others).find_map(|it| Some((read(it)?, it)));
+        found.map(|(value, entry)| self.add(name, category, value, [entry])).is_some()
     }
 
     /// The same, and failing that from the last entry that has it at all.
-    fn add_of_trace(&mut self, name: &'static str, category: BOMFieldCategory, read: Fact) {
+    fn add_of_trace(&mut self, name: &'static str, category: Category, read: Fact) {
         if !self.add_of_action(name, category, read)
-            && self.add_first(name, category, read, self.entries.iter().rev())
-            && let Some(field) = self.fields.last_mut()
+            && let Some((value, entry)) =
+                self.entries.iter().rev().find_map(|e| read(e).zip(Some(e)))
         {
+            let field = self.add(name, category, value, [entry]);
             (field.inferred, field.confidence) = (true, BORROWED_CONFIDENCE);
         }
-    }
-
-    fn add_first(
-        &mut self,
-        name: &'static str,
-        category: BOMFieldCategory,
-        read: Fact,
-        mut entries: impl Iterator<Item = &'a AuditEntry>,
-    ) -> bool {
-        let found = entries.find_map(|entry| Some((read(entry)?, entry)));
-        found.map(|(value, entry)| self.add(name, category, value, [entry])).is_some()
     }
 
     fn add(
         &mut self,
         name: &'static str,
-        category: BOMFieldCategory,
+        category: Category,
         value: impl Serialize,
         entries: impl IntoIterator<Item = &'a AuditEntry>,
     ) -> &mut BOMField {

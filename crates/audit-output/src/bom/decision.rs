@@ -2,8 +2,7 @@ use audit_core::json::{JsonObject, JsonView};
 use audit_core::{AuditEntry, AuditEvent, EventType, Timestamp};
 use serde::Serialize;
 
-use super::evidence::in_data;
-use super::ruling::rule;
+use super::evidence::{in_data, rule};
 
 /// The record that goes with one policy decision. It serialises as its five fields.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -46,16 +45,13 @@ impl PolicyDecisionRecord {
         self.policy().into_iter().fold(event, |event, policy| event.with("policy", policy))
     }
 
-    /// Names the policy that ruled.
-    #[must_use]
-    pub fn with_policy(self, policy: impl Into<String>) -> Self {
-        Self { policy: Some(policy.into()), ..self }
-    }
-
-    /// Names the rule that matched.
-    #[must_use]
-    pub fn with_rule(self, rule: impl Into<String>) -> Self {
-        Self { rule: Some(rule.into()), ..self }
+    setters! {
+        /// Names the policy that ruled.
+        #[must_use]
+        with_policy(policy: impl Into<String>) => policy = Some(policy.into());
+        /// Names the rule that matched.
+        #[must_use]
+        with_rule(rule: impl Into<String>) => rule = Some(rule.into());
     }
 
     /// Adds one thing that the policy saw.
@@ -65,28 +61,16 @@ impl PolicyDecisionRecord {
         self
     }
 
-    /// The policy that ruled.
-    pub fn policy(&self) -> Option<&str> {
-        self.policy.as_deref()
-    }
-
-    /// The rule that matched.
-    pub fn rule(&self) -> Option<&str> {
-        self.rule.as_deref()
-    }
-
-    /// What the policy said.
-    pub fn action(&self) -> &str {
-        &self.action
-    }
-
-    /// What the policy saw: always an object.
-    pub fn context_snapshot(&self) -> JsonView<'_> {
-        self.context_snapshot.view()
-    }
-
-    /// When it ruled.
-    pub fn timestamp(&self) -> Timestamp {
-        self.timestamp
+    getters! {
+        /// The policy that ruled.
+        policy.as_deref() -> Option<&str>;
+        /// The rule that matched.
+        rule.as_deref() -> Option<&str>;
+        /// What the policy said.
+        action.as_str() -> &str;
+        /// What the policy saw: always an object.
+        context_snapshot.view() -> JsonView<'_>;
+        /// When it ruled.
+        timestamp -> Timestamp;
     }
 }

@@ -3,7 +3,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use audit_core::{AuditEntry, EventType, Timestamp};
 use audit_store::{Query, Result, Snapshot};
 
-use super::{AuditSource, DecisionBOMReconstructor, Moment, SourceError, TrustScore, TrustSource};
+use super::{Answer, AuditSource, DecisionBOMReconstructor, Moment, TrustScore, TrustSource};
 
 /// The log itself as the source of entries and of trust, as it was at one moment.
 ///
@@ -27,10 +27,6 @@ impl LogSource {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn all(&self, query: &Query) -> Result<Vec<AuditEntry>, SourceError> {
-        Ok(self.snapshot().entries(query).collect::<Result<_>>()?)
-    }
-
     /// The updates from `start` to `end` in order of time, which for imported history is not the
     /// order of the log. One with no numeric score is `None`.
     fn scores(
@@ -38,7 +34,7 @@ impl LogSource {
         agent_id: &str,
         start: Timestamp,
         end: Moment,
-    ) -> Result<Vec<Option<TrustScore>>, SourceError> {
+    ) -> Answer<Vec<Option<TrustScore>>> {
         let mut found = Vec::new();
         for entry in self.snapshot().entries(&updates(agent_id, end).start_time(start)) {
             let (moment, score) = entry.map(|it| (Moment::of(&it), TrustScore::of_update(&it)))?;
@@ -50,8 +46,8 @@ impl LogSource {
 }
 
 impl AuditSource for LogSource {
-    fn query_by_trace(&self, trace_id: &str) -> Result<Vec<AuditEntry>, SourceError> {
-        self.all(&Query::new().trace_id(trace_id))
+    fn query_by_trace(&self, trace_id: &str) -> Answer<Vec<AuditEntry>> {
+        Ok(self.snapshot().entries(&Query::new().trace_id(trace_id)).collect::<Result<_>>()?)
     }
 
     fn query_by_agent(
@@ -59,8 +55,9 @@ impl AuditSource for LogSource {
         agent_id: &str,
         start: Timestamp,
         end: Timestamp,
-    ) -> Result<Vec<AuditEntry>, SourceError> {
-        self.all(&Query::new().agent_did(agent_id).start_time(start).end_time(end))
+    ) -> Answer<Vec<AuditEntry>> {
+        let mut found = Vec::new();
+        self.visit_by_agent(agent_id, start, end, &mut |entry| found.push(entry)).map(|()| found)
     }
 
     fn visit_by_agent(
@@ -69,18 +66,14 @@ impl AuditSource for LogSource {
         start: Timestamp,
         end: Timestamp,
         visit: &mut dyn FnMut(AuditEntry),
-    ) -> Result<(), SourceError> {
+    ) -> Answer<()> {
         let query = Query::new().agent_did(agent_id).start_time(start).end_time(end);
         Ok(self.snapshot().entries(&query).try_for_each(|entry| entry.map(&mut *visit))?)
     }
 }
 
 impl TrustSource for LogSource {
-    fn get_score_at(
-        &self,
-        agent_id: &str,
-        moment: Moment,
-    ) -> Result<Option<TrustScore>, SourceError> {
+    fn get_score_at(&self, agent_id: &str, moment: Moment) -> Answer<Option<TrustScore>> {
         let is_in_time =
             |entry: &Result<_>| entry.as_ref().map_or(true, |e| Moment::of(e) <= moment);
         let last_in_log = self.snapshot().entries(&updates(agent_id, moment)).rfind(is_in_time);
@@ -94,7 +87,7 @@ impl TrustSource for LogSource {
         agent_id: &str,
         start: Timestamp,
         end: Moment,
-    ) -> Result<Vec<TrustScore>, SourceError> {
+    ) -> Answer<Vec<TrustScore>> {
         Ok(self.scores(agent_id, start, end)?.into_iter().flatten().collect())
     }
 }

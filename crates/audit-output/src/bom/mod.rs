@@ -7,14 +7,10 @@ mod log_source;
 mod pairing;
 mod reconstructor;
 mod result;
-pub(crate) mod ruling;
 mod sources;
 
 pub use decision::PolicyDecisionRecord;
 pub use log_source::LogSource;
 pub use reconstructor::DecisionBOMReconstructor;
 pub use result::{BOMField, BOMFieldCategory, BOMSource, DecisionBOM};
-pub use sources::{
-    AuditSource, Moment, PolicyEvaluation, PolicySource, SourceError, TraceSource, TraceSpan,
-    TrustScore, TrustSource,
-};
+pub use sources::*;

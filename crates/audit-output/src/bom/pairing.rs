@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use audit_core::{AuditEntry, Field};
 
-use super::evidence::{field, is_approval, stated_time};
-use super::ruling::{Ruling, rule};
+use super::evidence::{Ruling, field, is_approval, rule, stated_time};
 
 pub(super) const WINDOW: Duration = Duration::from_secs(5);
 

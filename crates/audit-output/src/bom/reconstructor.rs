@@ -9,12 +9,10 @@ use audit_core::{AuditEntry, EventType, Field, Timestamp};
 use audit_store::{Error, ErrorKind, Result};
 
 use super::assemble::Assembly;
-use super::evidence::{field, import_of};
+use super::evidence::field;
 use super::pairing::{self, Search};
-use super::{
-    AuditSource, BOMSource, DecisionBOM, Moment, PolicySource, SourceError, TraceSource,
-    TrustSource,
-};
+use super::sources::*;
+use super::{BOMSource, DecisionBOM};
 
 const TREND_SPAN: Duration = Duration::from_secs(60);
 
@@ -39,29 +37,17 @@ impl DecisionBOMReconstructor {
         Self::default()
     }
 
-    /// Sets or replaces the source of entries.
-    pub fn audit_source(self, source: impl AuditSource + 'static) -> Self {
-        Self { audit: Some(Arc::new(source)), ..self }
-    }
-
-    /// Sets or replaces the source of trust scores.
-    pub fn trust_source(self, source: impl TrustSource + 'static) -> Self {
-        Self { trust: Some(Arc::new(source)), ..self }
-    }
-
-    /// Adds to what the entries say of policy.
-    pub fn policy_source(self, source: impl PolicySource + 'static) -> Self {
-        Self { policy: Some(Arc::new(source)), ..self }
-    }
-
-    /// Adds to what the entries say of timing.
-    pub fn trace_source(self, source: impl TraceSource + 'static) -> Self {
-        Self { trace: Some(Arc::new(source)), ..self }
-    }
-
-    /// How far either side of a time to look.
-    pub fn window(self, window: Duration) -> Self {
-        Self { window: Some(window), ..self }
+    setters! {
+        /// Sets or replaces the source of entries.
+        audit_source(source: impl AuditSource + 'static) => audit = Some(Arc::new(source));
+        /// Sets or replaces the source of trust scores.
+        trust_source(source: impl TrustSource + 'static) => trust = Some(Arc::new(source));
+        /// Adds to what the entries say of policy.
+        policy_source(source: impl PolicySource + 'static) => policy = Some(Arc::new(source));
+        /// Adds to what the entries say of timing.
+        trace_source(source: impl TraceSource + 'static) => trace = Some(Arc::new(source));
+        /// How far either side of a time to look.
+        window(window: Duration) => window = Some(window);
     }
 
     /// The sources that are set.
@@ -206,10 +192,13 @@ impl DecisionBOMReconstructor {
         assembly.add_timing(trace_id, &spans);
 
         failures.0.extend(assembly.caveats());
-        failures.0.extend(import_caveat(&entries));
         let fields = assembly.fields;
         let sources: BTreeSet<_> = fields.iter().map(|field| field.source).collect();
         let outcome = fields.iter().find(|field| field.name == "decision_outcome");
+        let required = DecisionBOM::REQUIRED_FIELDS;
+        let is_missing = |name: &&str| fields.iter().all(|field| field.name != *name);
+        let missing_fields = Vec::from_iter(required.iter().copied().filter(is_missing));
+        let known = required.len() - missing_fields.len();
         let untraced = subject.map(|entry| format!("{}@{}", entry.agent_did(), entry.timestamp()));
         DecisionBOM {
             decision_id: trace_id.map(String::from).or(untraced).unwrap_or_default(),
@@ -220,6 +209,8 @@ impl DecisionBOMReconstructor {
             fields,
             reconstructed_at: Timestamp::now(),
             sources_queried: Vec::from_iter(sources),
+            completeness_score: known as f64 / required.len() as f64,
+            missing_fields,
             entries,
             notices: failures.0,
         }
@@ -242,10 +233,7 @@ impl DecisionBOMReconstructor {
         (shifted(start, window, -1), shifted(end, window, 1))
     }
 
-    fn ask_audit<T: Default>(
-        &self,
-        ask: impl FnOnce(&dyn AuditSource) -> Result<T, SourceError>,
-    ) -> Result<T> {
+    fn ask_audit<T: Default>(&self, ask: impl FnOnce(&dyn AuditSource) -> Answer<T>) -> Result<T> {
         let answer = self.audit.as_deref().map(ask).transpose().map(Option::unwrap_or_default);
         answer.map_err(|error| match error.downcast::<Error>() {
             Ok(ours) => *ours,
@@ -258,7 +246,7 @@ impl DecisionBOMReconstructor {
 struct Failures(Vec<String>);
 
 impl Failures {
-    fn of<T: Default>(&mut self, source: BOMSource, answer: Result<T, SourceError>) -> T {
+    fn of<T: Default>(&mut self, source: BOMSource, answer: Answer<T>) -> T {
         answer.unwrap_or_else(|error| {
             self.0.push(format!("the {source} source failed: {error}"));
             self.0.dedup();
@@ -276,14 +264,4 @@ impl fmt::Debug for DecisionBOMReconstructor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("DecisionBOMReconstructor").field(&self.available_sources()).finish()
     }
-}
-
-fn import_caveat(entries: &[AuditEntry]) -> Option<String> {
-    let (count, all) = (entries.iter().filter_map(import_of).count(), entries.len());
-    (count > 0).then(|| {
-        format!(
-            "imported history, which this log did not witness: {count} of the {all} entries. Each \
-             lists the fields that no hash covered under data.agent_audit.import.unhashed"
-        )
-    })
 }

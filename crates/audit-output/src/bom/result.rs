@@ -4,13 +4,12 @@ use std::fmt;
 
 use audit_core::json::{Json, JsonView};
 use audit_core::{AuditEntry, EntryId, Timestamp};
-use serde::Serialize;
-use serde::ser::{SerializeStruct, Serializer};
+use serde::{Serialize, Serializer};
 
 /// Everything that is known about one decision. What is not known is absent, never guessed.
 ///
 /// It serialises with a member for each getter, `entries` as ids, and `null` for what is absent.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub struct DecisionBOM {
     pub(super) decision_id: String,
     pub(super) timestamp: Option<Timestamp>,
@@ -20,6 +19,9 @@ pub struct DecisionBOM {
     pub(super) fields: Vec<BOMField>,
     pub(super) reconstructed_at: Timestamp,
     pub(super) sources_queried: Vec<BOMSource>,
+    pub(super) completeness_score: f64,
+    pub(super) missing_fields: Vec<&'static str>,
+    #[serde(serialize_with = "as_ids")]
     pub(super) entries: Vec<AuditEntry>,
     pub(super) notices: Vec<String>,
 }
@@ -34,35 +36,32 @@ impl DecisionBOM {
         "decision_outcome",
     ];
 
-    /// The trace id, else `agent@time`.
-    pub fn decision_id(&self) -> &str {
-        &self.decision_id
-    }
-
-    /// When the deciding entry was recorded.
-    pub fn timestamp(&self) -> Option<Timestamp> {
-        self.timestamp
-    }
-
-    /// The agent that opened the trace.
-    pub fn agent_id(&self) -> Option<&str> {
-        self.agent_id.as_deref()
-    }
-
-    /// The action of the deciding entry.
-    pub fn action_requested(&self) -> Option<&str> {
-        self.action_requested.as_deref()
-    }
-
-    /// `deny` if anything was denied; else a word that is not understood, as it stands; else
-    /// `alert`; else `allow`. Where nothing ruled, it is the entries' own outcome.
-    pub fn outcome(&self) -> Option<&str> {
-        self.outcome.as_deref()
-    }
-
-    /// Every field that is known. No name is there twice.
-    pub fn fields(&self) -> &[BOMField] {
-        &self.fields
+    getters! {
+        /// The trace id, else `agent@time`.
+        decision_id.as_str() -> &str;
+        /// When the deciding entry was recorded.
+        timestamp -> Option<Timestamp>;
+        /// The agent that opened the trace.
+        agent_id.as_deref() -> Option<&str>;
+        /// The action of the deciding entry.
+        action_requested.as_deref() -> Option<&str>;
+        /// `deny` if anything was denied; else a word that is not understood, as it stands; else
+        /// `alert`; else `allow`. Where nothing ruled, it is the entries' own outcome.
+        outcome.as_deref() -> Option<&str>;
+        /// Every field that is known. No name is there twice.
+        fields.as_slice() -> &[BOMField];
+        /// When this BOM was made.
+        reconstructed_at -> Timestamp;
+        /// The sources that had something to add.
+        sources_queried.as_slice() -> &[BOMSource];
+        /// The share of the required fields that is known, from 0 to 1.
+        completeness_score -> f64;
+        /// The required fields that are not known.
+        missing_fields.clone() -> Vec<&'static str>;
+        /// The entries of the decision, in log order.
+        entries.as_slice() -> &[AuditEntry];
+        /// What else a reader should know, such as a source that failed.
+        notices.as_slice() -> &[String];
     }
 
     /// The field of this name.
@@ -77,57 +76,10 @@ impl DecisionBOM {
     ) -> impl Iterator<Item = &BOMField> {
         self.fields.iter().filter(move |field| field.category == category)
     }
-
-    /// When this BOM was made.
-    pub fn reconstructed_at(&self) -> Timestamp {
-        self.reconstructed_at
-    }
-
-    /// The sources that had something to add.
-    pub fn sources_queried(&self) -> &[BOMSource] {
-        &self.sources_queried
-    }
-
-    /// The share of the required fields that is known, from 0 to 1.
-    pub fn completeness_score(&self) -> f64 {
-        let all = Self::REQUIRED_FIELDS.len();
-        (all - self.missing_fields().len()) as f64 / all as f64
-    }
-
-    /// The required fields that are not known.
-    pub fn missing_fields(&self) -> Vec<&'static str> {
-        Self::REQUIRED_FIELDS.iter().copied().filter(|name| self.field(name).is_none()).collect()
-    }
-
-    /// The entries of the decision, in log order.
-    pub fn entries(&self) -> &[AuditEntry] {
-        &self.entries
-    }
-
-    /// What else a reader should know, such as a source that failed.
-    pub fn notices(&self) -> &[String] {
-        &self.notices
-    }
 }
 
-impl Serialize for DecisionBOM {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let entries: Vec<_> = self.entries.iter().map(AuditEntry::entry_id).collect();
-        let mut object = serializer.serialize_struct("DecisionBOM", 12)?;
-        object.serialize_field("decision_id", &self.decision_id)?;
-        object.serialize_field("timestamp", &self.timestamp)?;
-        object.serialize_field("agent_id", &self.agent_id)?;
-        object.serialize_field("action_requested", &self.action_requested)?;
-        object.serialize_field("outcome", &self.outcome)?;
-        object.serialize_field("fields", &self.fields)?;
-        object.serialize_field("reconstructed_at", &self.reconstructed_at)?;
-        object.serialize_field("sources_queried", &self.sources_queried)?;
-        object.serialize_field("completeness_score", &self.completeness_score())?;
-        object.serialize_field("missing_fields", &self.missing_fields())?;
-        object.serialize_field("entries", &entries)?;
-        object.serialize_field("notices", &self.notices)?;
-        object.end()
-    }
+fn as_ids<S: Serializer>(entries: &[AuditEntry], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(entries.iter().map(AuditEntry::entry_id))
 }
 
 /// One fact of a [`DecisionBOM`]. It serialises with a member for each getter.
@@ -143,40 +95,22 @@ pub struct BOMField {
 }
 
 impl BOMField {
-    /// What it is called, such as `approver`.
-    pub fn name(&self) -> &str {
-        self.name
-    }
-
-    /// What it is about.
-    pub fn category(&self) -> BOMFieldCategory {
-        self.category
-    }
-
-    /// The fact.
-    pub fn value(&self) -> JsonView<'_> {
-        self.value.view()
-    }
-
-    /// Which source gave it.
-    pub fn source(&self) -> BOMSource {
-        self.source
-    }
-
-    /// 1; or 0.9 for a fact from an entry that no trace id ties to the decision; or 0.5 for one that
-    /// the trace states of another action.
-    pub fn confidence(&self) -> f64 {
-        self.confidence
-    }
-
-    /// Whether it was worked out, and not stated for this decision.
-    pub fn inferred(&self) -> bool {
-        self.inferred
-    }
-
-    /// The entries that it rests on, each of which can be proved.
-    pub fn entries(&self) -> &[EntryId] {
-        &self.entries
+    getters! {
+        /// What it is called, such as `approver`.
+        name -> &str;
+        /// What it is about.
+        category -> BOMFieldCategory;
+        /// The fact.
+        value.view() -> JsonView<'_>;
+        /// Which source gave it.
+        source -> BOMSource;
+        /// 1; or 0.9 for a fact from an entry that no trace id ties to the decision; or 0.5 for
+        /// one that the trace states of another action.
+        confidence -> f64;
+        /// Whether it was worked out, and not stated for this decision.
+        inferred -> bool;
+        /// The entries that it rests on, each of which can be proved.
+        entries.as_slice() -> &[EntryId];
     }
 }
 

@@ -4,11 +4,12 @@ use audit_core::{AuditEntry, EntryId, Timestamp};
 
 /// Whatever went wrong in a source. Any error, and any string, converts with `?` or `into()`.
 pub type SourceError = Box<dyn std::error::Error + Send + Sync + 'static>;
+pub(crate) type Answer<T> = Result<T, SourceError>;
 
 /// Gives audit entries, oldest first. Its failure is an error for the whole BOM.
 pub trait AuditSource: Send + Sync {
     /// Every entry of a trace.
-    fn query_by_trace(&self, trace_id: &str) -> Result<Vec<AuditEntry>, SourceError>;
+    fn query_by_trace(&self, trace_id: &str) -> Answer<Vec<AuditEntry>>;
 
     /// Every entry of an agent from `start` to `end`, both included.
     fn query_by_agent(
@@ -16,7 +17,7 @@ pub trait AuditSource: Send + Sync {
         agent_id: &str,
         start: Timestamp,
         end: Timestamp,
-    ) -> Result<Vec<AuditEntry>, SourceError>;
+    ) -> Answer<Vec<AuditEntry>>;
 
     /// Shows `visit` the same entries. A source that can stream them need not hold them all.
     fn visit_by_agent(
@@ -25,7 +26,7 @@ pub trait AuditSource: Send + Sync {
         start: Timestamp,
         end: Timestamp,
         visit: &mut dyn FnMut(AuditEntry),
-    ) -> Result<(), SourceError> {
+    ) -> Answer<()> {
         self.query_by_agent(agent_id, start, end).map(|found| found.into_iter().for_each(visit))
     }
 }
@@ -33,11 +34,7 @@ pub trait AuditSource: Send + Sync {
 /// Gives agents' trust scores. Its failure costs only the fields of trust.
 pub trait TrustSource: Send + Sync {
     /// The latest score at or before `moment`.
-    fn get_score_at(
-        &self,
-        agent_id: &str,
-        moment: Moment,
-    ) -> Result<Option<TrustScore>, SourceError>;
+    fn get_score_at(&self, agent_id: &str, moment: Moment) -> Answer<Option<TrustScore>>;
 
     /// The scores from `start` to `end`, both included, oldest first. By default, none.
     fn get_score_history(
@@ -45,7 +42,7 @@ pub trait TrustSource: Send + Sync {
         agent_id: &str,
         start: Timestamp,
         end: Moment,
-    ) -> Result<Vec<TrustScore>, SourceError> {
+    ) -> Answer<Vec<TrustScore>> {
         let _ = (agent_id, start, end);
         Ok(Vec::new())
     }
@@ -54,10 +51,10 @@ pub trait TrustSource: Send + Sync {
 /// Gives what a policy engine remembers. Its failure costs only what it would have added.
 pub trait PolicySource: Send + Sync {
     /// The rules that were evaluated in a trace.
-    fn get_evaluations(&self, trace_id: &str) -> Result<Vec<PolicyEvaluation>, SourceError>;
+    fn get_evaluations(&self, trace_id: &str) -> Answer<Vec<PolicyEvaluation>>;
 
     /// The names of the policies in force at a time. By default, none.
-    fn get_active_policies_at(&self, time: Timestamp) -> Result<Vec<String>, SourceError> {
+    fn get_active_policies_at(&self, time: Timestamp) -> Answer<Vec<String>> {
         let _ = time;
         Ok(Vec::new())
     }
@@ -66,7 +63,7 @@ pub trait PolicySource: Send + Sync {
 /// Gives a tracing system's spans. Its failure costs only what it would have added.
 pub trait TraceSource: Send + Sync {
     /// The spans of a trace.
-    fn get_spans(&self, trace_id: &str) -> Result<Vec<TraceSpan>, SourceError>;
+    fn get_spans(&self, trace_id: &str) -> Answer<Vec<TraceSpan>>;
 }
 
 /// When a decision was made. Entries that were recorded together can share a time, so it also

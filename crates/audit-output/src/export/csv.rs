@@ -44,9 +44,9 @@ fn inert_text(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let mut inert = String::from(if begins_badly { "'" } else { "" });
-    let mut splits = Splits::default();
+    let mut begins_formula = formula_finder();
     for (at, c) in text.char_indices() {
-        if splits.begins_formula(c) {
+        if begins_formula(c) {
             inert.push('\'');
         }
         let is_layout = matches!(c, '\t' | '\n') || text[at..].starts_with("\r\n");
@@ -63,9 +63,9 @@ fn inert_json(json: &str) -> Cow<'_, str> {
     if is_plain(json) {
         return json.into();
     }
-    let (mut inert, mut splits) = (String::with_capacity(json.len()), Splits::default());
+    let (mut inert, mut begins_formula) = (String::with_capacity(json.len()), formula_finder());
     for c in json.chars() {
-        if splits.begins_formula(c) || escape_if_hidden(c).is_some() {
+        if begins_formula(c) || escape_if_hidden(c).is_some() {
             inert.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
         } else {
             inert.push(c);
@@ -74,17 +74,14 @@ fn inert_json(json: &str) -> Cow<'_, str> {
     inert.into()
 }
 
-/// Follows a cell as a spreadsheet does that splits on `;` or tab. To it our quotes stand in the
-/// middle of a cell, where they protect neither those nor line ends.
-#[derive(Default)]
-struct Splits {
-    at_start_of_cell: bool,
-}
-
-impl Splits {
-    fn begins_formula(&mut self, c: char) -> bool {
-        let was_at_start = self.at_start_of_cell;
-        self.at_start_of_cell = may_end_cell(c) || (was_at_start && is_padding(c));
+/// Says of each character in turn whether it begins a formula for a spreadsheet that splits on `;`
+/// or tab. To it our quotes stand in the middle of a cell, where they protect neither those nor
+/// line ends.
+fn formula_finder() -> impl FnMut(char) -> bool {
+    let mut at_start_of_cell = false;
+    move |c| {
+        let was_at_start = at_start_of_cell;
+        at_start_of_cell = may_end_cell(c) || (was_at_start && is_padding(c));
         was_at_start && is_formula_sign(c)
     }
 }

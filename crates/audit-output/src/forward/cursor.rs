@@ -6,22 +6,21 @@ use std::path::{Path, PathBuf};
 use audit_core::{Hash, decode_text};
 use audit_merkle::{Checkpoint, UnverifiedCheckpoint};
 use audit_sinks::delivery::Destination;
-use audit_store::{Error, ErrorKind, ListFile, Result, Snapshot, StateFile};
+use audit_store::{Error, ErrorKind, ListFile, Reader, Result, Snapshot, StateFile};
 use serde::{Deserialize, Serialize};
 
 use super::refused;
 use super::sender::Step;
-use crate::Log;
 
 const FORMAT: u64 = 1;
 
 #[derive(Debug)]
 pub(super) struct Cursor {
     pub refused: ListFile,
-    file: StateFile,
-    name: PathBuf,
+    pub file: StateFile,
+    pub path: PathBuf,
+    pub write_failed: bool,
     state: State,
-    is_sound: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -38,15 +37,15 @@ struct State {
 }
 
 impl Cursor {
-    pub fn take(name: PathBuf, destination: &dyn Destination, start_at: u64) -> Result<Self> {
-        if name.is_dir() {
-            return Err(unusable(&name, "is a folder; name a file"));
+    pub fn take(path: PathBuf, destination: &dyn Destination, start_at: u64) -> Result<Self> {
+        if path.is_dir() {
+            return Err(unusable(&path, "is a folder; name a file"));
         }
-        let in_use = || unusable(&name, "is in use by another forwarder");
-        let file = StateFile::hold(&name)?.ok_or_else(in_use)?;
+        let in_use = || unusable(&path, "is in use by another forwarder");
+        let file = StateFile::hold(&path)?.ok_or_else(in_use)?;
         let destination_hash = Hash::of(destination.identity().as_bytes()).to_string();
         let state = match file.read()?.filter(|bytes| !bytes.is_empty()) {
-            Some(bytes) => parse(&bytes).map_err(|why| unusable(&name, why))?,
+            Some(bytes) => parse(&bytes).map_err(|why| unusable(&path, why))?,
             None => State {
                 cursor_format: FORMAT,
                 destination: destination.label(),
@@ -62,15 +61,11 @@ impl Cursor {
                 "belongs to another destination ({destination}, or another path or index there). \
                  Name a new cursor; to go on where this one stands, start it at {next_sequence}"
             );
-            return Err(unusable(&name, why));
+            return Err(unusable(&path, why));
         }
         let list = file.list(".refused");
         refused::end_last_line(&list)?;
-        Ok(Self { refused: list, file, name, state, is_sound: true })
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.name
+        Ok(Self { refused: list, file, path, write_failed: false, state })
     }
 
     pub fn next(&self) -> u64 {
@@ -81,24 +76,13 @@ impl Cursor {
         self.state.checkpoint.is_none()
     }
 
-    /// False once a write has failed.
-    pub fn is_sound(&self) -> bool {
-        self.is_sound
-    }
-
     /// Whether the destination lacks a checkpoint of this size.
     pub fn lacks_checkpoint(&self, size: u64) -> bool {
         size > self.state.checkpoint_sent
     }
 
-    /// An empty list, to take the place of `refused`.
-    pub fn next_refused(&self) -> Result<ListFile> {
-        let list = self.file.list(".refused.new");
-        list.clear().map(|()| list)
-    }
-
     /// Fails unless `snapshot` is of the same log, and that log has only grown.
-    pub fn check(&self, log: &dyn Log, snapshot: &mut Snapshot) -> Result<()> {
+    pub fn check(&self, log: &Reader, snapshot: &mut Snapshot) -> Result<()> {
         if let Some(text) = &self.state.checkpoint {
             let seen = self.seen_checkpoint(log, text)?;
             snapshot.prove_consistency(seen).map_err(|error| self.explain(log, error))?;
@@ -106,13 +90,13 @@ impl Cursor {
         let (next, size) = (self.next(), snapshot.checkpoint().size());
         if next > size {
             let why = format_args!("lies past the end of the log: at entry {next}, of {size}");
-            return Err(unusable(&self.name, why));
+            return Err(unusable(&self.path, why));
         }
         Ok(())
     }
 
     pub fn advance(&mut self, step: &Step, checkpoint: &Checkpoint) -> Result<()> {
-        self.is_sound = false;
+        self.write_failed = true;
         // The list first: after a crash between the two, those entries are only offered again.
         refused::append(&self.refused, &step.refused)?;
         self.state.next_sequence += step.entries as u64;
@@ -123,26 +107,26 @@ impl Cursor {
         let text = serde_json::to_string_pretty(&self.state);
         let text = text.map_err(|error| Error::wrap(ErrorKind::Io, error))?;
         self.file.replace((text + "\n").as_bytes())?;
-        self.is_sound = true;
+        self.write_failed = false;
         Ok(())
     }
 
-    fn seen_checkpoint(&self, log: &dyn Log, text: &str) -> Result<Checkpoint> {
+    fn seen_checkpoint(&self, log: &Reader, text: &str) -> Result<Checkpoint> {
         let damaged =
-            |error| unusable(&self.name, format_args!("is damaged: {error}. {START_OVER}"));
+            |error| unusable(&self.path, format_args!("is damaged: {error}. {START_OVER}"));
         let seen = UnverifiedCheckpoint::parse(text).map_err(damaged)?;
-        seen.verify(&log.verifier_key()?).map_err(|_| {
+        seen.verify(&log.key()?.0).map_err(|_| {
             let why = format_args!(
                 "belongs to another log: its checkpoint, of {}, is not signed by the key of {}. \
                  Name another cursor, or remove this one to send this log from its start",
                 seen.claimed_origin(),
-                log.reader().location()
+                log.location()
             );
-            unusable(&self.name, why)
+            unusable(&self.path, why)
         })
     }
 
-    fn explain(&self, log: &dyn Log, error: Error) -> Error {
+    fn explain(&self, log: &Reader, error: Error) -> Error {
         use audit_store::ProblemKind::{Rewritten, Rollback};
         let (stands, problem) = match error.problem() {
             Some(problem) if problem.kind() == Rollback => ("lies past the end of", problem),
@@ -151,7 +135,7 @@ impl Cursor {
             }
             _ => return error,
         };
-        let (cursor, log) = (self.name.display(), log.reader().location());
+        let (cursor, log) = (self.path.display(), log.location());
         let remedy = format_args!(
             "The cursor {cursor} {stands} {log}, and holds that checkpoint: keep a copy as \
              evidence. Restore the log, or remove the cursor to send the log as it now is"
@@ -179,6 +163,6 @@ fn parse(bytes: &[u8]) -> Result<State, String> {
     state.ok_or_else(unreadable)
 }
 
-fn unusable(name: &Path, why: impl Display) -> Error {
-    Error::new(ErrorKind::InvalidInput, format_args!("the cursor {} {why}", name.display()))
+fn unusable(path: &Path, why: impl Display) -> Error {
+    Error::new(ErrorKind::InvalidInput, format_args!("the cursor {} {why}", path.display()))
 }

@@ -14,7 +14,7 @@ use std::{iter, thread};
 use audit_core::AuditEntry;
 use audit_merkle::Checkpoint;
 use audit_sinks::delivery::{CheckpointRecord, Record};
-use audit_store::{Error, ErrorKind, Notice, NoticeKind, Query, Result, Snapshot, Uncovered};
+use audit_store::{Error, ErrorKind, Notice, NoticeKind, Query, Result, Snapshot};
 pub use builder::{ForwarderBuilder, forwarder};
 use cursor::Cursor;
 pub use refused::Refused;
@@ -46,7 +46,7 @@ impl Forwarder {
     /// when it turns down the credentials or the settings. The rest wait for the next call.
     pub fn catch_up(&mut self) -> Result<Forwarded> {
         self.sender.begin(false);
-        let snapshot = self.sender.log.signed_reader()?.snapshot()?;
+        let snapshot = (self.sender.signed_reader)()?.snapshot()?;
         self.send(snapshot).map(|()| self.last_run())
     }
 
@@ -55,8 +55,8 @@ impl Forwarder {
     /// damaged or gone, or if the cursor cannot be written.
     pub fn follow(&mut self) -> Result<Forwarded> {
         self.sender.begin(true);
-        let reader = self.sender.log.reader().uncovered(Uncovered::Ignore);
-        let mut snapshot = Ok(Some(self.sender.log.signed_reader()?.snapshot()?));
+        let reader = self.sender.reader.clone();
+        let mut snapshot = Ok(Some((self.sender.signed_reader)()?.snapshot()?));
         let (mut done, mut last_failure) = (None, None);
         loop {
             let mut pause = POLL;
@@ -67,10 +67,10 @@ impl Forwarder {
             });
             match step {
                 Ok(()) => last_failure = None,
-                Err(error) if error.kind() == ErrorKind::Io && self.cursor.is_sound() => {
+                Err(error) if error.kind() == ErrorKind::Io && !self.cursor.write_failed => {
                     if last_failure.replace(error.to_string()) != Some(error.to_string()) {
                         let message = format_args!("{error}; trying again");
-                        self.sender.log.notice(Notice::new(NoticeKind::Background, message));
+                        self.sender.observer.notice(&Notice::new(NoticeKind::Background, message));
                     }
                     pause = PAUSE_AFTER_FAILED_READ;
                 }
@@ -97,7 +97,7 @@ impl Forwarder {
 
     /// Where the cursor is kept.
     pub fn cursor_file(&self) -> &Path {
-        self.cursor.path()
+        &self.cursor.path
     }
 
     /// Where the list of refused entries is kept, one JSON object a line, if there are any.
@@ -112,7 +112,7 @@ impl Forwarder {
     }
 
     fn send(&mut self, mut snapshot: Snapshot) -> Result<()> {
-        self.cursor.check(&*self.sender.log, &mut snapshot)?;
+        self.cursor.check(&self.sender.reader, &mut snapshot)?;
         let (checkpoint, max) = (snapshot.checkpoint().clone(), self.batch_size);
         let mut entries = snapshot.entries(&Query::new().first_sequence(self.cursor.next()));
         let batches = iter::repeat_with(|| next_batch(&mut entries, max));
@@ -148,10 +148,10 @@ impl Forwarder {
             {
                 records.push(Record::Checkpoint(&signed));
             }
-            let (cursor, log) = (&mut self.cursor, self.sender.log.clone());
+            let (cursor, observer) = (&mut self.cursor, self.sender.observer.clone());
             let is_whole = self.sender.send(&records, |step| {
                 cursor.advance(&step, checkpoint)?;
-                log.progress(cursor.next() - first, size - first);
+                observer.progress(cursor.next() - first, size - first);
                 Ok(())
             })?;
             read?;

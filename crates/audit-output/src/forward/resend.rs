@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use audit_core::AuditEntry;
 use audit_sinks::delivery::Record;
-use audit_store::{Error, ErrorKind, ListFile, Query, Result, Snapshot, Uncovered};
+use audit_store::{Error, ErrorKind, ListFile, Query, Result, Snapshot};
 
 use super::{Forwarded, Forwarder, Refused, next_batch, refused};
 
@@ -13,9 +13,10 @@ impl Forwarder {
     /// does. Those that are taken leave the list; after a crash it is as it was.
     pub fn resend_refused(&mut self) -> Result<Forwarded> {
         self.sender.begin(false);
-        let mut snapshot = self.sender.log.reader().uncovered(Uncovered::Ignore).snapshot()?;
-        self.cursor.check(&*self.sender.log, &mut snapshot)?;
-        let (mut unread, new_list) = (self.refused()?, self.cursor.next_refused()?);
+        let mut snapshot = self.sender.reader.snapshot()?;
+        self.cursor.check(&self.sender.reader, &mut snapshot)?;
+        let (mut unread, new_list) = (self.refused()?, self.cursor.file.list(".refused.new"));
+        new_list.clear()?;
         let (mut waiting, mut outcome) = (VecDeque::new(), Ok(true));
         loop {
             for refused in unread.by_ref().take(self.batch_size.saturating_sub(waiting.len())) {

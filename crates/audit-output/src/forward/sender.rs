@@ -6,12 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use audit_sinks::delivery::{Backoff, Delivery, Destination, Obstacle, ObstacleKind, Record};
-use audit_store::{Error, ErrorKind, Notice, NoticeKind, Result};
+use audit_store::{Error, ErrorKind, Notice, NoticeKind, Observer, Reader, Result};
 
 use super::Refused;
-use crate::Log;
 
-const PATIENCE: Duration = Duration::from_secs(30);
 /// How soon a stop is seen during a pause.
 const STOP_POLL: Duration = Duration::from_millis(50);
 /// How often an outage that goes on is mentioned again.
@@ -39,11 +37,13 @@ pub struct Forwarded {
 
 pub(super) struct Sender {
     pub counts: Forwarded,
-    pub log: Arc<dyn Log>,
+    pub reader: Reader,
+    pub signed_reader: Box<dyn Fn() -> Result<Reader> + Send + Sync>,
+    pub observer: Arc<dyn Observer>,
     pub destination: Box<dyn Destination>,
     pub patience: Duration,
     pub stop: Arc<AtomicBool>,
-    never_gives_up: bool,
+    pub never_gives_up: bool,
 }
 
 /// What one attempt settled.
@@ -61,11 +61,6 @@ struct Outage {
 }
 
 impl Sender {
-    pub fn new(log: Arc<dyn Log>, destination: Box<dyn Destination>) -> Self {
-        let (counts, stop) = Default::default();
-        Self { counts, log, destination, patience: PATIENCE, stop, never_gives_up: false }
-    }
-
     pub fn begin(&mut self, never_gives_up: bool) {
         (self.counts, self.never_gives_up) = (Forwarded::default(), never_gives_up);
     }
@@ -180,13 +175,13 @@ impl Sender {
     }
 
     pub fn tell(&self, message: impl fmt::Display) {
-        self.log.notice(Notice::new(NoticeKind::Forwarding, message));
+        self.observer.notice(&Notice::new(NoticeKind::Forwarding, message));
     }
 }
 
 impl fmt::Debug for Sender {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} to {:?}", self.log.reader().location(), self.destination.label())
+        write!(f, "{:?} to {:?}", self.reader.location(), self.destination.label())
     }
 }
 

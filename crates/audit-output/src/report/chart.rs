@@ -1,6 +1,6 @@
 //! Activity over time, drawn without a script.
 
-use std::fmt::{Formatter, Result};
+use std::fmt::{Result, Write};
 
 use super::text::{Count, entries, second};
 use super::timeline::Timeline;
@@ -11,7 +11,7 @@ const HEIGHT: f64 = 100.0;
 /// One denial among thousands of calls must still show.
 const MIN_HEIGHT: f64 = 1.5;
 
-pub(super) fn write(f: &mut Formatter<'_>, timeline: &Timeline) -> Result {
+pub(super) fn write(f: &mut String, timeline: &Timeline) -> Result {
     let Some((first, last)) = timeline.span else { return Ok(()) };
     let (steps, width) = (timeline.steps(), timeline.width());
     let peak = steps.iter().map(|(_, counts)| counts.entries).max().unwrap_or(1);

@@ -5,7 +5,6 @@ mod contents;
 mod decisions;
 mod listing;
 mod page;
-mod pass;
 mod ranking;
 mod save;
 mod scores;
@@ -15,10 +14,10 @@ mod timeline;
 mod totals;
 mod verdict;
 
-use std::path::Path;
-
+use audit_core::AuditEntry;
 use audit_merkle::UnverifiedCheckpoint;
-use audit_store::{Query, Reader, Result, Verification};
+use audit_merkle::tree::Frontier;
+use audit_store::{Error, ErrorKind, Query, Reader, Result, Verification};
 pub use contents::Report;
 use decisions::Traces;
 use listing::{Row, Selection};
@@ -37,20 +36,19 @@ pub fn report(
 ) -> Result<Report> {
     let (mut totals, mut selection, mut scores) =
         (Totals::default(), Selection::default(), Scores::default());
-    let unreadable = pass::run(reader, &verdict, |line, entry| {
+    totals.unreadable = reread(reader, &verdict, |line, entry| {
         scores.see(&entry);
         if query.matches(&entry) {
             selection.offer(line, &entry, totals.count(&entry));
         }
     })?;
-    totals.unreadable = unreadable;
 
     // A trace's BOM needs entries from before the first that is listed, and outside the filter.
     let (lines, trace_names) = selection.finish();
     let (mut rows, mut traces) = (Vec::new(), Traces::new(trace_names));
     if !lines.is_empty() {
         let must_recount = totals.begin_recount();
-        pass::run(reader, &verdict, |line, entry| {
+        reread(reader, &verdict, |line, entry| {
             if must_recount && query.matches(&entry) {
                 totals.recount(&entry);
             }
@@ -67,17 +65,28 @@ pub fn report(
     Ok(Report { totals, rows, decisions: traces.decide(scores), ..report })
 }
 
-impl Report {
-    /// The page.
-    pub fn to_html(&self) -> String {
-        page::Page(self).to_string()
+/// Shows `visit` each entry and the number of its line, and counts the lines that hold none.
+///
+/// Under a good verdict they must lead to its root, or a log that was swapped after the check
+/// would be shown as verified.
+fn reread(
+    reader: &Reader,
+    verdict: &Verification,
+    mut visit: impl FnMut(u64, AuditEntry) + Send,
+) -> Result<u64> {
+    let (mut tree, mut unreadable) = (Frontier::new(), 0);
+    reader.unvouched_lines(verdict.entries(), |entry| match entry {
+        Some(entry) => {
+            let line = tree.size() + unreadable;
+            tree.push(entry.entry_hash());
+            visit(line, entry);
+        }
+        None => unreadable += 1,
+    })?;
+    if verdict.is_valid() && verdict.root() != Some(tree.root()) {
+        let log = reader.location();
+        let message = format!("{log} was changed while the report was being made; try again");
+        return Err(Error::new(ErrorKind::Damaged, message));
     }
-
-    /// Writes the page to a file, whole or not at all. A new file is for its owner alone.
-    ///
-    /// A path in the log's folder is refused, and so is an existing file that is not a web page,
-    /// such as a key or a checkpoint.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        save::save(self.to_html().as_bytes(), path.as_ref(), self.folder.as_deref())
-    }
+    Ok(unreadable)
 }

@@ -1,6 +1,6 @@
 //! The page, top to bottom. Only the table of entries and its dialogs need the script.
 
-use std::fmt::{self, Display, Formatter, Result};
+use std::fmt::{self, Result, Write};
 
 use audit_core::json::Json;
 use audit_core::{Field, Hash};
@@ -21,35 +21,38 @@ const SCRIPT: &str = include_str!("assets/page.js");
 const TABLE: &str = include_str!("assets/table.html");
 const MAX_RECENT: usize = 5;
 
-pub(super) struct Page<'a>(pub &'a Report);
+impl Report {
+    /// The page.
+    pub fn to_html(&self) -> String {
+        let mut page = String::new();
+        self.page(&mut page).expect("a string takes any text, and the data is plain JSON");
+        page
+    }
 
-impl Display for Page<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+    fn page(&self, f: &mut String) -> Result {
         self.head(f)?;
-        verdict::write(f, self.0)?;
+        verdict::write(f, self)?;
         self.activity(f)?;
-        if self.0.matches() > 0 {
+        if self.matches() > 0 {
             self.agents_and_tools(f)?;
             self.rulings(f)?;
             self.table(f)?;
         }
         let version = env!("CARGO_PKG_VERSION");
         writeln!(f, "</main><footer>Made by agent-audit {version}. All times are UTC.</footer>")?;
-        if self.0.matches() > 0 {
+        if self.matches() > 0 {
             self.script(f)?;
         }
         f.write_str("</body></html>\n")
     }
-}
 
-impl Page<'_> {
-    fn head(&self, f: &mut Formatter<'_>) -> Result {
+    fn head(&self, f: &mut String) -> Result {
         // A browser hashes what it has parsed, in which every line end is LF.
         let [style, script] = [STYLE, SCRIPT]
             .map(|text| STANDARD.encode(Hash::of(text.replace('\r', "").as_bytes()).as_bytes()));
-        let origin = self.0.verdict.verifier_key().map_or("An unknown log", VerifierKey::origin);
+        let origin = self.verdict.verifier_key().map_or("An unknown log", VerifierKey::origin);
         let origin = excerpt(origin, NAME_BYTES);
-        let warning = if self.0.verdict.is_valid() { "" } else { "Verification failed: " };
+        let warning = if self.verdict.is_valid() { "" } else { "Verification failed: " };
         writeln!(
             f,
             "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\n\
@@ -60,9 +63,9 @@ impl Page<'_> {
              <title>{warning}Audit report: {origin}</title>\n<style>{STYLE}</style></head><body>\n\
              <header><div><h1>Audit report</h1><p><bdi>{origin}</bdi> · <time>{made}</time> UTC</p></div>",
             origin = Text(&origin),
-            made = second(self.0.made_at),
+            made = second(self.made_at),
         )?;
-        if self.0.matches() > 0 {
+        if self.matches() > 0 {
             f.write_str(
                 "<nav aria-label=Sections><a href=#activity>Activity</a><a href=#agents>Agents</a>\
                  <a href=#rulings>Denials</a><a href=#entries>Entries</a></nav>",
@@ -72,16 +75,16 @@ impl Page<'_> {
     }
 
     /// A section can be printed or copied alone, so each says that its log is damaged.
-    fn section(&self, f: &mut Formatter<'_>, id: &str, title: &str) -> Result {
-        let tag = if self.0.verdict.is_valid() { "" } else { " <b class='tag bad'>unverified</b>" };
+    fn section(&self, f: &mut String, id: &str, title: &str) -> Result {
+        let tag = if self.verdict.is_valid() { "" } else { " <b class='tag bad'>unverified</b>" };
         writeln!(
             f,
             "<section id={id} aria-labelledby={id}-title><h2 id={id}-title>{title}{tag}</h2>"
         )
     }
 
-    fn activity(&self, f: &mut Formatter<'_>) -> Result {
-        let totals = &self.0.totals;
+    fn activity(&self, f: &mut String) -> Result {
+        let totals = &self.totals;
         self.section(f, "activity", "Activity")?;
         self.scope(f)?;
         if totals.all.entries > 0 {
@@ -103,8 +106,8 @@ impl Page<'_> {
         f.write_str("</section>")
     }
 
-    fn scope(&self, f: &mut Formatter<'_>) -> Result {
-        let Report { verdict, query, totals, .. } = self.0;
+    fn scope(&self, f: &mut String) -> Result {
+        let Report { verdict, query, totals, .. } = self;
         f.write_str("<p id=scope class=note>")?;
         if !query.matches_everything() {
             let (matches, all) = (Count(totals.all.entries), entries(verdict.entries()));
@@ -125,33 +128,33 @@ impl Page<'_> {
         f.write_str("</p>")
     }
 
-    fn agents_and_tools(&self, f: &mut Formatter<'_>) -> Result {
+    fn agents_and_tools(&self, f: &mut String) -> Result {
         self.section(f, "agents", "Agents and tools")?;
         f.write_str("<div class=pair><div class=card>")?;
-        ranking(f, &self.0.totals.agents, "Agent", &[ENTRIES, DENIED, FAILED])?;
+        ranking(f, &self.totals.agents, "Agent", &[ENTRIES, DENIED, FAILED])?;
         f.write_str("</div><div class=card>")?;
         let columns = [REQUESTS, CALLS, DENIED, FAILED];
-        let skipped = usize::from(self.0.totals.all.requests == 0);
-        ranking(f, &self.0.totals.tools, "Tool", &columns[skipped..])?;
+        let skipped = usize::from(self.totals.all.requests == 0);
+        ranking(f, &self.totals.tools, "Tool", &columns[skipped..])?;
         f.write_str("</div></div></section>")
     }
 
-    fn rulings(&self, f: &mut Formatter<'_>) -> Result {
+    fn rulings(&self, f: &mut String) -> Result {
         self.section(f, "rulings", "Denials and approvals")?;
         f.write_str(
             "<p class=note>These count entries: an approval and the call that names its approver \
              are two.</p><div class=pair><div class=card>",
         )?;
-        ranking(f, &self.0.totals.rules, "Denying rule", &[ENTRIES])?;
+        ranking(f, &self.totals.rules, "Denying rule", &[ENTRIES])?;
         self.recent(f, "denied", "Latest denials")?;
         f.write_str("</div><div class=card>")?;
-        ranking(f, &self.0.totals.approvers, "Approver", &[ENTRIES])?;
+        ranking(f, &self.totals.approvers, "Approver", &[ENTRIES])?;
         self.recent(f, "approved", "Latest approvals")?;
         f.write_str("</div></div></section>")
     }
 
-    fn recent(&self, f: &mut Formatter<'_>, mark: &str, title: &str) -> Result {
-        let rows = self.0.rows.iter().enumerate().rev();
+    fn recent(&self, f: &mut String, mark: &str, title: &str) -> Result {
+        let rows = self.rows.iter().enumerate().rev();
         let mut rows = rows.filter(|(_, row)| row.marks.contains(&mark)).peekable();
         if rows.peek().is_none() {
             return Ok(());
@@ -181,48 +184,46 @@ impl Page<'_> {
         f.write_str("</ul>")
     }
 
-    fn table(&self, f: &mut Formatter<'_>) -> Result {
-        let (listed, matches) = (self.0.listed(), self.0.matches());
+    fn table(&self, f: &mut String) -> Result {
+        let (listed, matches) = (self.listed(), self.matches());
         self.section(f, "entries", "Entries")?;
         f.write_str("<p id=left-out class=note>")?;
         match matches.saturating_sub(listed) {
             0 => f.write_str("The table holds every entry that is counted above.")?,
             left_out => {
-                let Counts { denied, approved, .. } = self.0.totals.all;
-                let with =
-                    |mark| self.0.rows.iter().filter(|row| row.marks.contains(&mark)).count();
+                let share = |mark, all| {
+                    let rows = self.rows.iter().filter(|row| row.marks.contains(&mark));
+                    format!("{} of {} {mark}", Count(rows.count() as u64), Count(all))
+                };
+                let Counts { denied, approved, .. } = self.totals.all;
+                let (denied, approved) = (share("denied", denied), share("approved", approved));
+                let left_out = counted(left_out, "older entry", "older entries");
+                let (listed, matches) = (Count(listed), Count(matches));
                 write!(
                     f,
-                    "<b>The table and its search leave out {}.</b> They hold {} of {}: the latest \
-                     of every kind, with {} of {} denied and {} of {} approved. The totals above \
-                     cover all. For the rest, make a report with filters.",
-                    counted(left_out, "older entry", "older entries"),
-                    Count(listed),
-                    Count(matches),
-                    Count(with("denied") as u64),
-                    Count(denied),
-                    Count(with("approved") as u64),
-                    Count(approved),
+                    "<b>The table and its search leave out {left_out}.</b> They hold {listed} of \
+                     {matches}: the latest of every kind, with {denied} and {approved}. The totals \
+                     above cover all. For the rest, make a report with filters."
                 )?;
             }
         }
         let data = Count(DATA_BYTES as u64);
         write!(f, " Values past {NAME_BYTES} bytes, and data past {data}, are cut and marked.")?;
-        if let large @ 1.. = self.0.decisions.iter().filter(|one| one.bom.is_none()).count() {
+        if let large @ 1.. = self.decisions.iter().filter(|one| one.bom.is_none()).count() {
             let traces = counted(large as u64, "trace", "traces");
             write!(f, " There was no room for the Decision BOM of {traces}.")?;
         }
         writeln!(f, "</p>{TABLE}</section>")
     }
 
-    fn script(&self, f: &mut Formatter<'_>) -> Result {
+    fn script(&self, f: &mut String) -> Result {
         #[derive(Serialize)]
         struct Data<'a> {
             verified: bool,
             rows: &'a [Row],
             decisions: &'a [Decision],
         }
-        let Report { verdict, rows, decisions, .. } = self.0;
+        let Report { verdict, rows, decisions, .. } = self;
         let data = Data { verified: verdict.is_valid(), rows, decisions };
         // Without a `<`, no text can end the element or open a comment in it.
         let data = serde_json::to_string(&data).map_err(|_| fmt::Error)?.replace('<', "\\u003c");

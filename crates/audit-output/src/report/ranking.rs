@@ -1,6 +1,6 @@
 //! A table of the busiest names.
 
-use std::fmt::{Formatter, Result};
+use std::fmt::{Result, Write};
 
 use super::tally::{Counts, Tally};
 use super::text::{Count, Text, counted};
@@ -15,13 +15,8 @@ pub(super) const CALLS: Column = ("Calls", |counts| counts.entries.saturating_su
 pub(super) const DENIED: Column = ("Denied", |counts| counts.denied);
 pub(super) const FAILED: Column = ("Failed", |counts| counts.failed);
 
-pub(super) fn ranking(
-    f: &mut Formatter<'_>,
-    tally: &Tally,
-    subject: &str,
-    columns: &[Column],
-) -> Result {
-    let figures = |f: &mut Formatter<'_>, counts| {
+pub(super) fn ranking(f: &mut String, tally: &Tally, subject: &str, columns: &[Column]) -> Result {
+    let figures = |f: &mut String, counts| {
         columns.iter().try_for_each(|(_, figure)| match figure(counts) {
             0 => f.write_str("<td class='number quiet'>0"),
             figure => write!(f, "<td class=number>{}", Count(figure)),

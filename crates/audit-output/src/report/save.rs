@@ -7,30 +7,39 @@ use std::path::{Path, PathBuf};
 use audit_core::decode_text;
 use audit_store::{DirectoryStore, Error, ErrorKind, Result};
 
+use super::Report;
+
 /// More than a key file holds.
 const START_BYTES: u64 = 4096;
 
-pub(super) fn save(page: &[u8], given: &Path, log: Option<&Path>) -> Result<()> {
-    let refuse = |reason: &str| {
-        let message = format!("the report cannot go to {}: {reason}", given.display());
-        Error::new(ErrorKind::InvalidInput, message)
-    };
-    let cannot_write = |error| Error::io("write", given, error);
-    let path = resolve(given).ok_or_else(|| refuse("its folder does not exist"))?;
-    if let Some(log) = log {
-        if resolve(log).is_some_and(|folder| path.starts_with(folder)) {
-            return Err(refuse("that is inside the log"));
+impl Report {
+    /// Writes the page to a file, whole or not at all. A new file is for its owner alone.
+    ///
+    /// A path in the log's folder is refused, and so is an existing file that is not a web page,
+    /// such as a key or a checkpoint.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let given = path.as_ref();
+        let refuse = |reason: &str| {
+            let message = format!("the report cannot go to {}: {reason}", given.display());
+            Error::new(ErrorKind::InvalidInput, message)
+        };
+        let cannot_write = |error| Error::io("write", given, error);
+        let path = resolve(given).ok_or_else(|| refuse("its folder does not exist"))?;
+        if let Some(log) = &self.folder {
+            if resolve(log).is_some_and(|folder| path.starts_with(folder)) {
+                return Err(refuse("that is inside the log"));
+            }
+            if resolve(&DirectoryStore::new(log).key_file()).as_ref() == Some(&path) {
+                return Err(refuse("that is the place of the log's secret key"));
+            }
         }
-        if resolve(&DirectoryStore::new(log).key_file()).as_ref() == Some(&path) {
-            return Err(refuse("that is the place of the log's secret key"));
+        match path.metadata() {
+            Ok(found) if !found.is_file() => Err(refuse("that is not a file")),
+            Ok(_) if !is_page(&path).map_err(cannot_write)? => {
+                Err(refuse("that file is not a web page, and may be evidence; choose another name"))
+            }
+            _ => replace(&path, self.to_html().as_bytes()).map_err(cannot_write),
         }
-    }
-    match path.metadata() {
-        Ok(found) if !found.is_file() => Err(refuse("that is not a file")),
-        Ok(_) if !is_page(&path).map_err(cannot_write)? => {
-            Err(refuse("that file is not a web page, and may be evidence; choose another name"))
-        }
-        _ => replace(&path, page).map_err(cannot_write),
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use audit_core::{AuditEntry, EventType, Field, Hash};
 
-use crate::bom::{Moment, SourceError, TrustScore, TrustSource};
+use crate::bom::{Answer, Moment, TrustScore, TrustSource};
 
 const MAX_UPDATES: usize = 200_000;
 
@@ -36,19 +36,13 @@ impl Scores {
 
     pub fn into_sorted(mut self) -> impl TrustSource {
         self.updates.make_contiguous().sort_unstable_by_key(|(key, _)| *key);
-        Sorted(self)
+        self
     }
 }
 
-struct Sorted(Scores);
-
-impl TrustSource for Sorted {
-    fn get_score_at(
-        &self,
-        agent_id: &str,
-        moment: Moment,
-    ) -> Result<Option<TrustScore>, SourceError> {
-        let (Scores { updates, forgotten }, wanted) = (&self.0, key(agent_id, moment));
+impl TrustSource for Scores {
+    fn get_score_at(&self, agent_id: &str, moment: Moment) -> Answer<Option<TrustScore>> {
+        let (Scores { updates, forgotten }, wanted) = (self, key(agent_id, moment));
         let end = updates.partition_point(|(key, _)| *key <= wanted);
         let latest = updates.range(..end).next_back().filter(|(key, _)| key.0 == wanted.0);
         if *forgotten > latest.map(|(key, _)| key.1) {

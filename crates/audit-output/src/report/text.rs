@@ -13,9 +13,8 @@ pub(super) fn name(text: &str) -> Cow<'_, str> {
     if text.len() <= NAME_BYTES {
         return text.into();
     }
-    let (start, size, hash) =
-        (start_of(text, NAME_BYTES), Count(text.len() as u64), Hash::of(text.as_bytes()));
-    format!("{start}… [cut from {size} bytes; SHA-256 {hash}]").into()
+    let (size, hash) = (Count(text.len() as u64), Hash::of(text.as_bytes()));
+    format!("{}… [cut from {size} bytes; SHA-256 {hash}]", start_of(text, NAME_BYTES)).into()
 }
 
 /// At most `max` bytes of `text`, with the cut marked and the characters that steer made visible.

@@ -6,8 +6,7 @@ use audit_core::{AuditEntry, Field};
 
 use super::tally::{Counts, Tally};
 use super::timeline::Timeline;
-use crate::bom::evidence::{approver, import_of, is_approval};
-use crate::bom::ruling::{Ruling, rule};
+use crate::bom::evidence::{Ruling, approver, import_of, is_approval, rule};
 
 const REQUEST: &str = "tool_requested";
 const TOOL_TYPES: [&str; 4] = [REQUEST, "tool_invocation", "tool_blocked", "tool_call_blocked"];

@@ -1,6 +1,6 @@
 //! The top of the page: whether the evidence is valid, on what that rests, and what it cannot show.
 
-use std::fmt::{Formatter, Result};
+use std::fmt::{Result, Write};
 
 use audit_merkle::UnverifiedCheckpoint;
 use audit_store::{KeySource, Problem, Verification};
@@ -13,8 +13,10 @@ const FIRST_PROBLEMS: usize = 5;
 const MESSAGE_BYTES: usize = 1000;
 /// Enough for every signature that a checkpoint may have.
 const MAX_NOTE_LINES: usize = 120;
+const FIRST_WORDS: &[&str] =
+    &["a", "apart", "because", "entries", "entry", "no", "nothing", "some", "the", "there", "this"];
 
-pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
+pub(super) fn write(f: &mut String, report: &Report) -> Result {
     let verdict = &report.verdict;
     let read = entries(verdict.entries());
     let (tone, sign, headline) = match (verdict.is_valid(), verdict.key_source()) {
@@ -43,7 +45,11 @@ pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
     f.write_str("<dl class=facts>")?;
     key(f, verdict)?;
     checkpoint(f, verdict)?;
-    kept(f, report.kept.as_ref())?;
+    f.write_str("<dt>Kept checkpoint<dd>")?;
+    match &report.kept {
+        Some(kept) => claim(f, "<b class=tag>Given</b>", kept)?,
+        None => f.write_str("<b class='tag unsure'>Not given</b>")?,
+    }
     f.write_str("</dl>")?;
     limits(f, report)?;
     if !others.is_empty() {
@@ -55,7 +61,7 @@ pub(super) fn write(f: &mut Formatter<'_>, report: &Report) -> Result {
     f.write_str("</section>")
 }
 
-fn problems(f: &mut Formatter<'_>, attributes: &str, problems: &[Problem]) -> Result {
+fn problems(f: &mut String, attributes: &str, problems: &[Problem]) -> Result {
     write!(f, "<ol {attributes}>")?;
     for problem in problems {
         writeln!(f, "<li>{}.", Text(&sentence(&problem.to_string())))?;
@@ -63,7 +69,7 @@ fn problems(f: &mut Formatter<'_>, attributes: &str, problems: &[Problem]) -> Re
     f.write_str("</ol>")
 }
 
-fn key(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
+fn key(f: &mut String, verdict: &Verification) -> Result {
     let tag = match verdict.key_source() {
         Some(KeySource::Pinned) => "<b class='tag good'>Pinned</b>",
         Some(_) => "<b class='tag unsure'>Not pinned</b>",
@@ -73,7 +79,7 @@ fn key(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
     writeln!(f, "<dt>Key<dd>{tag} <code>{}</code>", Text(&excerpt(&key, MESSAGE_BYTES)))
 }
 
-fn checkpoint(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
+fn checkpoint(f: &mut String, verdict: &Verification) -> Result {
     f.write_str("<dt>Checkpoint<dd>")?;
     let found = verdict.checkpoint_text().and_then(|text| UnverifiedCheckpoint::parse(text).ok());
     let Some(found) = found else {
@@ -82,7 +88,7 @@ fn checkpoint(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
     let tag = match verdict.verifier_key().is_some_and(|key| found.verify(key).is_ok()) {
         true if verdict.is_valid() => "<b class='tag good'>Signed</b>",
         true => "<b class=tag>Signed</b>",
-        false => "<b class='tag bad'>Signature does not hold</b>",
+        false => "<b class='tag bad'>Invalid signature</b>",
     };
     claim(f, tag, &found)?;
     let advice = if verdict.is_valid() { ", to keep for the next audit" } else { "" };
@@ -96,20 +102,12 @@ fn checkpoint(f: &mut Formatter<'_>, verdict: &Verification) -> Result {
     f.write_str("</pre></details>")
 }
 
-fn kept(f: &mut Formatter<'_>, kept: Option<&UnverifiedCheckpoint>) -> Result {
-    f.write_str("<dt>Kept checkpoint<dd>")?;
-    match kept {
-        Some(kept) => claim(f, "<b class=tag>Given</b>", kept),
-        None => f.write_str("<b class='tag unsure'>Not given</b>"),
-    }
-}
-
-fn claim(f: &mut Formatter<'_>, tag: &str, checkpoint: &UnverifiedCheckpoint) -> Result {
+fn claim(f: &mut String, tag: &str, checkpoint: &UnverifiedCheckpoint) -> Result {
     let (size, root) = (entries(checkpoint.claimed_size()), checkpoint.claimed_root());
     writeln!(f, "{tag} {size}, root <code>{root}</code>")
 }
 
-fn limits(f: &mut Formatter<'_>, report: &Report) -> Result {
+fn limits(f: &mut String, report: &Report) -> Result {
     f.write_str("<div class=limits><h3>What this check can and cannot show</h3><ul>")?;
     for notice in report.verdict.notices() {
         writeln!(f, "<li>{}.", Text(&sentence(notice)))?;
@@ -134,12 +132,7 @@ fn sentence(message: &str) -> String {
     let mut text = excerpt(message, MESSAGE_BYTES);
     // A message may begin with a path or an id, whose case matters.
     let first_word = text.split(' ').next().unwrap_or_default();
-    if [
-        "a", "apart", "because", "entries", "entry", "no", "nothing", "some", "the", "there",
-        "this",
-    ]
-    .contains(&first_word)
-    {
+    if FIRST_WORDS.contains(&first_word) {
         text[..1].make_ascii_uppercase();
     }
     text
