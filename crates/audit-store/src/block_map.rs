@@ -10,7 +10,7 @@ use audit_verify::kernel::{Chain, Leaf};
 use foldhash::HashMap;
 
 use crate::block::Block;
-use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index};
+use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL, BlockInfo, Index, Run};
 use crate::store::{Extent, Place};
 use crate::{Problem, Result};
 
@@ -21,9 +21,9 @@ pub(crate) struct BlockMap {
     /// Just past the last entry.
     pub end: Place,
     last_start: Place,
+    pub first_noted: u64,
     /// The blocks from `first_noted` on, and the nodes at or above them.
     noted: Vec<BlockInfo>,
-    first_noted: u64,
     nodes: HashMap<Node, Hash>,
 }
 
@@ -50,10 +50,6 @@ impl BlockMap {
     /// The number of blocks, the last of which may be short.
     pub fn blocks(&self) -> u64 {
         self.size().div_ceil(BLOCK_ENTRIES)
-    }
-
-    pub fn first_noted(&self) -> u64 {
-        self.first_noted
     }
 
     /// Adds the entry on the line from `start` to `end`, if `chain` takes it.
@@ -121,6 +117,11 @@ impl BlockMap {
         self.nodes.get(&node).copied().or_else(|| self.index.node(node).ok())
     }
 
+    /// Whether `run` is about this tree.
+    pub fn agrees_with(&self, run: &Run) -> bool {
+        self.node(run.span.root()) == Some(run.root)
+    }
+
     /// Reads a block and ties it to the root. `None` means that the lines, the index or both are
     /// not what was signed.
     pub fn block(
@@ -133,14 +134,11 @@ impl BlockMap {
         let sequences = first..self.size().min(first + BLOCK_ENTRIES);
         let Some(BlockInfo { start, .. }) = self.info(number) else { return Ok(None) };
         let next = self.info(number + 1).map_or(self.end, |next| next.start);
-        let Some(block) = Block::read(extent, sequences, (start, next), is_wanted)? else {
-            return Ok(None);
-        };
-        let leaves: Frontier = block.leaves.iter().copied().collect();
+        let block = Block::read(extent, sequences, (start, next), is_wanted)?;
         let in_tree = |(node, hash): (Node, Hash)| {
             self.leads_to_peak(Node { index: node.index + (first >> node.level), ..node }, hash)
         };
-        Ok(leaves.peaks().all(in_tree).then_some(block))
+        Ok(block.filter(|it| Frontier::from_iter(it.leaves.iter().copied()).peaks().all(in_tree)))
     }
 
     /// Whether the last entry is still where it was, and as it was.

@@ -1,17 +1,17 @@
 //! Follows the chain to its end with the verifier's kernel, noting where its blocks lie. Readers
 //! and writers open a log this way.
 
-use std::ops::ControlFlow;
+use std::ops::ControlFlow::{Break, Continue};
 
 use audit_core::{AuditEntry, Hash, Timestamp};
 use audit_merkle::EntryKey;
-use audit_verify::Place;
 use audit_verify::kernel::Chain;
+use audit_verify::{Line, Place};
 
 use crate::block_map::BlockMap;
 use crate::scan::scan;
 use crate::store::Extent;
-use crate::{Error, Observer, Problem, Result, Store};
+use crate::{Observer, Problem, Result, Store};
 
 /// What must be there, and who vouches for entries past it.
 pub(crate) struct Follow<'a> {
@@ -37,7 +37,7 @@ pub(crate) enum Beyond<'a> {
 pub(crate) enum Tail {
     Clean,
     /// One last line that is not whole JSON.
-    Torn(Place),
+    Torn(Place, Problem),
     /// This many entries that only the secret or a later checkpoint could vouch for.
     Unvouched(u64),
     Bad(Place, Problem),
@@ -54,72 +54,64 @@ impl Follow<'_> {
         mut keep: impl FnMut(&mut BlockMap, T) + Send,
     ) -> Result<Tail> {
         let (covered, root) = self.covered;
-        let mut chain =
-            Chain::new(if let Beyond::Vouch(key) = self.beyond { Some(key) } else { None });
+        let key = if let Beyond::Vouch(key) = self.beyond { Some(key) } else { None };
+        let (mut chain, mut tail, mut is_newer) = (Chain::new(key), Tail::Clean, false);
         chain.expect(&map.head, covered, root).map_err(|problem| self.store.refuse(problem))?;
-        // A line that is not JSON is torn only if no other follows it.
-        let (mut tail, mut if_not_last, mut is_newer) = (Tail::Clean, None, false);
-        scan(
-            extent,
-            map.end,
-            |entry| (entry.timestamp(), take(entry)),
-            |line| {
-                let (sequence, could_be_torn) = (map.size(), line.could_be_torn());
-                if let Tail::Torn(place) = tail {
-                    tail =
-                        if_not_last.take().map_or(Tail::Clean, |problem| Tail::Bad(place, problem));
-                    return Ok(ControlFlow::Break(()));
-                }
-                match (self.beyond, &mut tail) {
-                    _ if sequence < covered => {}
-                    (Beyond::Ignore, _) => return Ok(ControlFlow::Break(())),
-                    (Beyond::Count, Tail::Unvouched(count)) => {
-                        *count += u64::from(!could_be_torn);
-                        return Ok(ControlFlow::Continue(()));
-                    }
-                    (Beyond::Count, _) if !could_be_torn => {
-                        tail = Tail::Unvouched(1);
-                        return Ok(ControlFlow::Continue(()));
-                    }
-                    _ => {}
-                }
-                let problem = match line.content {
-                    Ok((leaf, taken)) => {
-                        let time = taken.as_ref().map_or(Timestamp::MIN, |(time, _)| *time);
-                        let Err(problem) =
-                            map.push(&mut chain, &leaf, time, (line.start, line.end))
-                        else {
-                            self.observer.reached(map.size(), covered);
+        let from = map.end;
+        let visit = |line: Line<(Timestamp, T)>| {
+            let (sequence, could_be_torn) = (map.size(), line.could_be_torn());
+            let is_covered = sequence < covered;
+            tail = match (&tail, self.beyond) {
+                // A line that is not JSON is torn only if no other follows it.
+                (Tail::Torn(place, problem), _) => Tail::Bad(*place, problem.clone()),
+                (Tail::Unvouched(count), _) => Tail::Unvouched(count + u64::from(!could_be_torn)),
+                (_, Beyond::Ignore) if !is_covered => return Ok(Break(())),
+                (_, Beyond::Count) if !is_covered && !could_be_torn => Tail::Unvouched(1),
+                _ => {
+                    let start = line.start;
+                    match self.push(map, &mut chain, line) {
+                        Ok(taken) => {
                             is_newer |= taken.is_none();
-                            taken
-                                .filter(|_| !is_newer)
-                                .into_iter()
-                                .for_each(|(_, taken)| keep(map, taken));
-                            return Ok(ControlFlow::Continue(()));
-                        };
-                        problem
+                            taken.into_iter().filter(|_| !is_newer).for_each(|it| keep(map, it));
+                            return Ok(Continue(()));
+                        }
+                        Err(problem) if is_covered => return Err(self.store.refuse(problem)),
+                        Err(problem) if could_be_torn => Tail::Torn(start, problem),
+                        Err(problem) => Tail::Bad(start, problem),
                     }
-                    Err(_) if line.has_zeros && sequence >= covered => Problem::zeroed(sequence),
-                    Err(error) => Problem::bad_entry(sequence, &error),
-                };
-                let problem = match problem.sequence() {
-                    Some(_) => problem.at(&self.store.part_name(line.start.part), line.number),
-                    None => problem,
-                };
-                if sequence < covered {
-                    return Err(self.store.refuse(problem));
                 }
-                if could_be_torn {
-                    (tail, if_not_last) = (Tail::Torn(line.start), Some(problem));
-                    return Ok(ControlFlow::Continue(()));
-                }
-                tail = Tail::Bad(line.start, problem);
-                Ok(ControlFlow::Break(()))
-            },
-        )?;
-        let refuse = |error: Error| {
-            error.problem().map_or(error.clone(), |it| self.store.refuse(it.clone()))
+            };
+            Ok(if let Tail::Bad(..) = tail { Break(()) } else { Continue(()) })
         };
-        chain.finish(&map.head).map(|_| tail).map_err(refuse)
+        scan(extent, from, |entry| (entry.timestamp(), take(entry)), visit)?;
+        chain.finish(&map.head).map(|_| tail).map_err(|error| match error.problem() {
+            Some(problem) => self.store.refuse(problem.clone()),
+            None => error,
+        })
+    }
+
+    /// Adds one line to `map`, and gives what was taken from it unless it is in a newer format.
+    #[inline]
+    fn push<T>(
+        &self,
+        map: &mut BlockMap,
+        chain: &mut Chain<'_>,
+        line: Line<(Timestamp, T)>,
+    ) -> Result<Option<T>, Problem> {
+        let (sequence, (covered, _)) = (map.size(), self.covered);
+        let pushed = match line.content {
+            Ok((leaf, taken)) => {
+                let (time, taken) = taken.unzip();
+                let time = time.unwrap_or(Timestamp::MIN);
+                map.push(chain, &leaf, time, (line.start, line.end)).map(|()| taken)
+            }
+            Err(_) if line.has_zeros && sequence >= covered => Err(Problem::zeroed(sequence)),
+            Err(error) => Err(Problem::bad_entry(sequence, &error)),
+        };
+        let located = |problem: Problem| match problem.sequence() {
+            Some(_) => problem.at(&self.store.part_name(line.start.part), line.number),
+            None => problem,
+        };
+        pushed.inspect(|_| self.observer.reached(map.size(), covered)).map_err(located)
     }
 }

@@ -1,4 +1,4 @@
-//! Where the audit log of agent-audit is kept, and the rules that hold wherever that is.
+//! Where the audit log of agent-audit is kept, and the rules that apply wherever that is.
 //!
 //! A [`Store`] only keeps bytes. The one [`Writer`] and the one [`Reader`] above it make the chain,
 //! sign it, index it and check it, so every store gives the same guarantees.
@@ -24,7 +24,6 @@ mod block_map;
 mod directory;
 mod follow;
 mod index;
-mod keys;
 mod memory;
 mod notice;
 #[cfg(feature = "postgres")]

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::{Arc, Condvar, Mutex};
-use std::{fmt, io};
 
 use audit_core::AuditEntry;
 
@@ -11,7 +11,8 @@ use crate::store::{
 use crate::{Error, ErrorKind, Result, Store, lock, unpoisoned};
 
 /// A log in memory, for tests and development. Clones are the same log, and it ends with the last.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, derive_more::Debug)]
+#[debug("MemoryStore")]
 pub struct MemoryStore(Arc<Shared>);
 
 #[derive(Default)]
@@ -24,23 +25,16 @@ struct Shared {
 #[derive(Default)]
 struct Log {
     lines: Vec<u8>,
+    line_count: u64,
     checkpoint: Option<Vec<u8>>,
     verifier_key: Option<Vec<u8>>,
     locked: bool,
-    /// Counts the changes, so that an appender can tell whether another has made one.
-    revision: u64,
 }
 
 impl MemoryStore {
     /// A store that holds no log yet.
     pub fn new() -> Self {
         Self::default()
-    }
-}
-
-impl fmt::Debug for MemoryStore {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("MemoryStore")
     }
 }
 
@@ -76,12 +70,8 @@ impl Backend for MemoryStore {
         self.location()
     }
 
-    fn index_files(&self) -> &dyn IndexFiles {
-        self
-    }
-
     fn appender(&self) -> Result<Box<dyn Appender>> {
-        Ok(Box::new(MemoryAppender { store: self.clone(), revision: None }))
+        Ok(Box::new(self.clone()))
     }
 }
 
@@ -106,58 +96,43 @@ impl Extent for Prefix {
     }
 }
 
-struct MemoryAppender {
-    store: MemoryStore,
-    revision: Option<u64>,
-}
-
-impl MemoryAppender {
-    fn change<T>(&mut self, change: impl FnOnce(&mut Log) -> T) -> Result<T> {
-        let mut log = lock(&self.store.0.log);
-        log.revision += 1;
-        self.revision = Some(log.revision);
-        Ok(change(&mut log))
-    }
-}
-
-impl Appender for MemoryAppender {
+impl Appender for MemoryStore {
     fn lock(&mut self) -> Result<()> {
-        let shared = &self.store.0;
-        unpoisoned(shared.unlocked.wait_while(lock(&shared.log), |log| log.locked)).locked = true;
+        unpoisoned(self.0.unlocked.wait_while(lock(&self.0.log), |log| log.locked)).locked = true;
         Ok(())
     }
 
     fn unlock(&mut self) {
-        lock(&self.store.0.log).locked = false;
-        self.store.0.unlocked.notify_one();
+        lock(&self.0.log).locked = false;
+        self.0.unlocked.notify_one();
     }
 
     fn initialise(&mut self, verifier_key: &str, checkpoint: &str) -> Result<()> {
-        self.change(|log| {
-            log.verifier_key = Some(verifier_key.into());
-            log.checkpoint = Some(checkpoint.into());
-        })
+        let mut log = lock(&self.0.log);
+        (log.verifier_key, log.checkpoint) = (Some(verifier_key.into()), Some(checkpoint.into()));
+        Ok(())
     }
 
-    fn is_untouched(&mut self, _size: u64) -> bool {
-        self.revision == Some(lock(&self.store.0.log).revision)
+    /// Lines are only ever added.
+    fn is_untouched(&mut self, size: u64) -> bool {
+        lock(&self.0.log).line_count == size
     }
 
     fn adopt(&mut self, _durable: u64, _size: u64) -> Result<()> {
-        self.revision = Some(lock(&self.store.0.log).revision);
         Ok(())
     }
 
     fn append(&mut self, lines: &Lines, _: &[AuditEntry]) -> Result<Vec<Place>> {
-        self.change(|log| {
-            let start = Place::default().advanced(log.lines.len());
-            log.lines.extend_from_slice(&lines.bytes);
-            [0].iter().chain(&lines.ends).map(|offset| start.advanced(*offset)).collect()
-        })
+        let mut log = lock(&self.0.log);
+        let start = Place::default().advanced(log.lines.len());
+        log.lines.extend_from_slice(&lines.bytes);
+        log.line_count += lines.ends.len() as u64;
+        Ok([0].iter().chain(&lines.ends).map(|offset| start.advanced(*offset)).collect())
     }
 
     fn put_checkpoint(&mut self, text: &str) -> Result<()> {
-        self.change(|log| log.checkpoint = Some(text.into()))
+        lock(&self.0.log).checkpoint = Some(text.into());
+        Ok(())
     }
 
     fn set_aside(&mut self, _from: Place, _label: &str) -> Result<()> {

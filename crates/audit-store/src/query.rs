@@ -6,13 +6,20 @@ use serde::{Serialize, Serializer};
 /// Which entries are wanted. An entry must meet every condition that is set, exactly.
 ///
 /// It serialises as an object of those conditions.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[must_use]
 pub struct Query {
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) entry_id: Option<EntryId>,
+    #[serde(flatten, serialize_with = "as_members")]
     pub(crate) fields: Vec<(Field, String)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) start_time: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) end_time: Option<Timestamp>,
+    #[serde(skip_serializing_if = "is_zero")]
     pub(crate) first_sequence: u64,
+    #[serde(skip)]
     limit: Option<usize>,
 }
 
@@ -26,43 +33,36 @@ impl Query {
     }
 
     /// The entry with this id.
-    #[must_use]
     pub fn entry_id(self, id: EntryId) -> Self {
         Self { entry_id: Some(id), ..self }
     }
 
     /// Entries of this agent.
-    #[must_use]
     pub fn agent_did(self, did: impl Into<String>) -> Self {
         self.field(Field::AgentDid, did)
     }
 
     /// Entries of this type.
-    #[must_use]
     pub fn event_type(self, event_type: impl Into<EventType>) -> Self {
         self.field(Field::EventType, event_type.into().as_str())
     }
 
     /// Entries with this outcome.
-    #[must_use]
     pub fn outcome(self, outcome: impl Into<Outcome>) -> Self {
         self.field(Field::Outcome, outcome.into().as_str())
     }
 
     /// Entries of this trace.
-    #[must_use]
     pub fn trace_id(self, id: impl Into<String>) -> Self {
         self.field(Field::TraceId, id)
     }
 
     /// Entries of this session.
-    #[must_use]
     pub fn session_id(self, id: impl Into<String>) -> Self {
         self.field(Field::SessionId, id)
     }
 
     /// Entries with this value in any text field. Only the five above are indexed.
-    #[must_use]
     pub fn field(mut self, field: Field, value: impl Into<String>) -> Self {
         self.fields.retain(|(other, _)| *other != field);
         self.fields.push((field, value.into()));
@@ -70,25 +70,21 @@ impl Query {
     }
 
     /// Entries whose `timestamp` is this or later.
-    #[must_use]
     pub fn start_time(self, time: impl Into<Timestamp>) -> Self {
         Self { start_time: Some(time.into()), ..self }
     }
 
     /// Entries whose `timestamp` is this or earlier.
-    #[must_use]
     pub fn end_time(self, time: impl Into<Timestamp>) -> Self {
         Self { end_time: Some(time.into()), ..self }
     }
 
     /// Entries whose `sequence` is this or later.
-    #[must_use]
     pub fn first_sequence(self, sequence: u64) -> Self {
         Self { first_sequence: sequence, ..self }
     }
 
     /// Only the last `count` matches; 0 means all. Streams and exports take no notice of it.
-    #[must_use]
     pub fn limit(self, count: usize) -> Self {
         Self { limit: Some(count), ..self }
     }
@@ -119,24 +115,12 @@ impl Query {
     }
 }
 
-impl Serialize for Query {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        use serde::ser::SerializeMap;
-        let mut object = serializer.serialize_map(None)?;
-        if let Some(id) = &self.entry_id {
-            object.serialize_entry("entry_id", id)?;
-        }
-        for (field, value) in &self.fields {
-            object.serialize_entry(field.name(), value)?;
-        }
-        for (name, time) in [("start_time", self.start_time), ("end_time", self.end_time)] {
-            time.map_or(Ok(()), |time| object.serialize_entry(name, &time))?;
-        }
-        if self.first_sequence > 0 {
-            object.serialize_entry("first_sequence", &self.first_sequence)?;
-        }
-        object.end()
-    }
+fn as_members<S: Serializer>(fields: &[(Field, String)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(fields.iter().map(|(field, value)| (field.name(), value)))
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 /// The last entries that match a query, in log order. It is used like a slice.

@@ -1,9 +1,9 @@
-//! Reads the secret key.
+//! Reads the secret key, and derives the other keys from it.
 
 use std::path::PathBuf;
 
 use audit_core::decode_text;
-use audit_merkle::SigningKey;
+use audit_merkle::{EntryKey, LogSecrets, SigningKey, VerifierKey};
 use zeroize::Zeroizing;
 
 use crate::directory::disk;
@@ -45,5 +45,19 @@ impl Secret {
             observer.tell(NoticeKind::Secret, advice);
         }
         Ok(Some(key))
+    }
+}
+
+/// What readers and writers keep of a log's secret. None of it can sign a checkpoint.
+pub(crate) struct Keys {
+    pub verifier_key: VerifierKey,
+    pub entry_key: EntryKey,
+    pub secrets: LogSecrets,
+}
+
+impl Keys {
+    pub fn of(key: &SigningKey) -> Self {
+        let (verifier_key, entry_key) = (key.verifier_key().clone(), key.entry_key().clone());
+        Self { verifier_key, entry_key, secrets: key.log_secrets() }
     }
 }

@@ -28,7 +28,7 @@ impl Reader {
     }
 
     /// The secret, unless another key is pinned.
-    pub(crate) fn usable_secret(&self) -> Option<&crate::keys::Keys> {
+    pub(crate) fn usable_secret(&self) -> Option<&crate::secret::Keys> {
         let keys = self.secret.as_deref()?;
         self.pinned.as_ref().is_none_or(|pinned| *pinned == keys.verifier_key).then_some(keys)
     }

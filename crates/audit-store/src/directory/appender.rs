@@ -76,14 +76,8 @@ impl LastSegment {
 
 impl DirectoryAppender {
     pub fn new(store: DirectoryStore) -> Self {
-        Self {
-            checkpoint: Watched::new(store.root.join(CHECKPOINT)),
-            folder: Watched::new(store.entries()),
-            store,
-            lock: None,
-            last: None,
-            known_parts: Vec::new(),
-        }
+        let [checkpoint, folder] = [store.root.join(CHECKPOINT), store.entries()].map(Watched::new);
+        Self { store, lock: None, last: None, known_parts: Vec::new(), checkpoint, folder }
     }
 
     fn begin_segment(&mut self, first_sequence: u64) -> Result<LastSegment> {
@@ -198,7 +192,7 @@ impl Appender for DirectoryAppender {
     fn is_untouched(&mut self, size: u64) -> bool {
         let Some(last) = &self.last else { return false };
         let is_ours = |now: Stamp| now == last.stamp && now.length == last.end.offset;
-        Stamp::of(last.file.path()).is_some_and(is_ours)
+        Stamp::of(&last.file.path).is_some_and(is_ours)
             && self.checkpoint.has_same_stamp()
             && self.folder.is_unchanged(|| {
                 last.end.part == size
@@ -253,7 +247,7 @@ impl Appender for DirectoryAppender {
     }
 
     fn put_checkpoint(&mut self, text: &str) -> Result<()> {
-        disk::replace(self.checkpoint.path(), text.as_bytes())?;
+        disk::replace(&self.checkpoint.path, text.as_bytes())?;
         self.checkpoint.look();
         Ok(())
     }

@@ -34,7 +34,7 @@ fn perform<T>(_: &Path, _: Change<'_>, call: impl FnOnce() -> io::Result<T>) -> 
 /// A file that is open for adding to its end.
 pub(crate) struct AppendFile {
     file: File,
-    path: PathBuf,
+    pub path: PathBuf,
 }
 
 impl AppendFile {
@@ -46,10 +46,6 @@ impl AppendFile {
     /// Makes the file, which must not exist. Its name is not durable yet.
     pub fn create(path: PathBuf) -> Result<Self> {
         Ok(Self { file: create_private(&path).map_err(failed("create", &path))?, path })
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
@@ -222,8 +218,9 @@ pub(crate) fn create_folders(path: &Path) -> Result<()> {
     create_folders_unsynced(path)?;
     let path = path.canonicalize().map_err(failed("open", path))?;
     let device = |path: &Path| Stamp::of(path).map(|stamp| stamp.identity.0);
+    let own_device = device(&path);
     // No writer made a mount point.
-    for above in path.ancestors().skip(1).take_while(|above| device(above) == device(&path)) {
+    for above in path.ancestors().skip(1).take_while(|above| device(above) == own_device) {
         sync_foreign_folder(above)?;
     }
     Ok(())
@@ -315,9 +312,7 @@ pub(crate) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 }
 
 fn sync_failed(path: &Path, error: io::Error) -> Error {
-    let context = format!(
-        "cannot sync {}, so nothing more is written until the log is opened again",
-        shown(path)
-    );
+    let outcome = "so nothing more is written until the log is opened again";
+    let context = format!("cannot sync {}, {outcome}", shown(path));
     Error::caused_by(ErrorKind::SyncFailed, context, error)
 }

@@ -18,8 +18,7 @@ impl DirectoryStore {
     }
 
     fn remove_abandoned_files(&self) {
-        for name in self.list().unwrap_or_default().iter().filter(|name| name.ends_with(UNFINISHED))
-        {
+        for name in self.list().iter().flatten().filter(|name| name.ends_with(UNFINISHED)) {
             let modified = fs::metadata(self.index().join(name)).and_then(|file| file.modified());
             if modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER)) {
                 self.remove(name);

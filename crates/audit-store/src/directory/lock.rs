@@ -33,7 +33,7 @@ impl FolderLock {
         if self.passed.is_some_and(|at| at.elapsed() < TURN) && self.log.try_lock().is_ok() {
             return Ok(());
         }
-        let locked = self.turnstile.iter().chain([&self.log]).try_for_each(lock_patiently);
+        let locked = self.turnstile.iter().chain([&self.log]).try_for_each(lock_despite_signals);
         let _ = self.turnstile.as_ref().map(File::unlock);
         self.passed = Some(Instant::now());
         locked.map_err(failed("lock", root))
@@ -53,7 +53,7 @@ impl FolderLock {
     }
 }
 
-fn lock_patiently(file: &File) -> io::Result<()> {
+fn lock_despite_signals(file: &File) -> io::Result<()> {
     loop {
         match file.lock() {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}

@@ -18,10 +18,9 @@ use std::path::Path;
 
 pub use paths::DirectoryStore;
 use paths::{CHECKPOINT, ENTRIES, VERIFIER_KEY, segment_name};
-use small_files::read_start;
+use small_files::{read_start, shown};
 
-use crate::directory::small_files::shown;
-use crate::store::{Appender, Backend, Extent, IndexFiles, Presence};
+use crate::store::{Appender, Backend, Extent, Presence};
 use crate::{Error, Result, Store};
 
 impl Store for DirectoryStore {
@@ -59,10 +58,6 @@ impl Backend for DirectoryStore {
 
     fn part_name(&self, part: u64) -> String {
         format!("{ENTRIES}/{}", segment_name(part))
-    }
-
-    fn index_files(&self) -> &dyn IndexFiles {
-        self
     }
 
     fn appender(&self) -> Result<Box<dyn Appender>> {

@@ -33,8 +33,8 @@ pub(super) fn cut(store: &DirectoryStore, from: Place, label: &str) -> Result<()
         }
     }
     copy.sync()?;
-    let (_, sha256) = measure(copy.path())?;
-    disk::rename(copy.path(), &folder.join(format!("{label}-{sha256:.16}{UNRECORDED}")))?;
+    let (_, sha256) = measure(&copy.path)?;
+    disk::rename(&copy.path, &folder.join(format!("{label}-{sha256:.16}{UNRECORDED}")))?;
     for &part in parts.iter().rev().filter(|part| **part > from.part) {
         disk::remove(&store.segment(part))?;
     }

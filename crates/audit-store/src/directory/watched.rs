@@ -1,12 +1,12 @@
 //! Notices, with one system call, that a file or folder has changed.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use super::disk::Stamp;
 
 pub(super) struct Watched {
-    path: PathBuf,
+    pub path: PathBuf,
     stamp: Option<Stamp>,
     looked: Instant,
     /// The stamp is too old for a later change to get the same time.
@@ -16,10 +16,6 @@ pub(super) struct Watched {
 impl Watched {
     pub fn new(path: PathBuf) -> Self {
         Self { path, stamp: None, looked: Instant::now(), is_settled: false }
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
     }
 
     /// Takes what is there now as known.

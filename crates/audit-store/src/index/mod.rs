@@ -29,7 +29,7 @@ use crate::store::IndexFiles;
 /// Runs that cover the first blocks of a log without a gap. Any error means: do without them.
 #[derive(Clone, Default)]
 pub(crate) struct Index {
-    runs: Vec<Arc<Run>>,
+    pub runs: Vec<Arc<Run>>,
 }
 
 impl Index {
@@ -44,15 +44,13 @@ impl Index {
         let mut index = Self::default();
         // A merge may remove a run between its being listed and being opened.
         for _attempt in 0..3 {
-            let mut spans = Span::list(files);
-            spans.retain(|span| wanted(*span));
             index = Self::default();
             let mut vanished = false;
-            for span in spans {
-                if span.first != index.blocks() {
+            for span in Span::list(files) {
+                if span.first != index.blocks() || !wanted(span) {
                     continue;
                 }
-                let open = self.runs.iter().find(|run| run.span() == span).cloned();
+                let open = self.runs.iter().find(|run| run.span == span).cloned();
                 match open.map_or_else(|| Run::open(files, span, key).map(Arc::new), Ok) {
                     Ok(run) => index.runs.push(run),
                     Err(error) => vanished |= error.kind() == io::ErrorKind::NotFound,
@@ -65,12 +63,8 @@ impl Index {
         index
     }
 
-    pub fn runs(&self) -> &[Arc<Run>] {
-        &self.runs
-    }
-
     pub fn blocks(&self) -> u64 {
-        self.runs.last().map_or(0, |run| run.span().end())
+        self.runs.last().map_or(0, |run| run.span.end())
     }
 
     pub fn block(&self, block: u64) -> io::Result<BlockInfo> {
@@ -81,7 +75,7 @@ impl Index {
     pub fn node(&self, node: Node) -> io::Result<Hash> {
         let height = node.level.checked_sub(BLOCK_LEVEL).ok_or(io::ErrorKind::InvalidInput)?;
         let run = self.run_of(node.index << height)?;
-        if node.level <= run.span().root().level {
+        if node.level <= run.span.root().level {
             return run.node(node);
         }
         let child = |index| self.node(Node { level: node.level - 1, index });
@@ -94,7 +88,7 @@ impl Index {
     }
 
     pub fn run_of(&self, block: u64) -> io::Result<&Run> {
-        let position = self.runs.partition_point(|run| run.span().end() <= block);
+        let position = self.runs.partition_point(|run| run.span.end() <= block);
         Ok(self.runs.get(position).ok_or(io::ErrorKind::InvalidInput)?)
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use audit_core::Hash;
 use audit_merkle::MacKey;
 use foldhash::HashMap;
+use itertools::Itertools;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::lock;
@@ -38,13 +39,13 @@ impl Seal {
     fn check<'a>(&self, number: u64, page: &'a [u8]) -> io::Result<&'a [u8]> {
         let (payload, trailer) = page.split_at(PAYLOAD);
         let (checksum, mac) = self.trailer(number, payload);
-        let mac_holds = mac.is_none_or(|mac| {
+        let has_valid_mac = mac.is_none_or(|mac| {
             let mut found = *mac.as_bytes();
             found[..MAC].copy_from_slice(&trailer[CHECKSUM..]);
             mac.constant_time_eq(&Hash::from_bytes(found))
         });
-        let holds = mac_holds && checksum == trailer[..CHECKSUM];
-        holds.then_some(payload).ok_or_else(|| io::ErrorKind::InvalidData.into())
+        let is_valid = has_valid_mac && checksum == trailer[..CHECKSUM];
+        is_valid.then_some(payload).ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 }
 
@@ -76,29 +77,16 @@ impl PageReader {
     /// The records in `length` bytes from `offset`, read in large steps and past the cache.
     pub fn records<const N: usize>(
         &self,
-        mut offset: u64,
+        offset: u64,
         length: u64,
     ) -> impl Iterator<Item = io::Result<[u8; N]>> {
-        let end = offset.saturating_add(length);
-        let (mut held, mut at) = (Vec::new(), 0);
-        std::iter::from_fn(move || {
-            if offset >= end {
-                return None;
-            }
-            if at >= held.len() {
-                let first = offset / PAYLOAD as u64;
-                match self.pages(first, (end.div_ceil(PAYLOAD as u64) - first).min(32) as usize) {
-                    Ok(pages) => (held, at) = (pages, (offset % PAYLOAD as u64) as usize),
-                    Err(error) => {
-                        offset = end;
-                        return Some(Err(error));
-                    }
-                }
-            }
-            let record = *held[at..].first_chunk()?;
-            (at, offset) = (at + N, offset + N as u64);
-            Some(Ok(record))
-        })
+        let (end, page) = (offset.saturating_add(length), PAYLOAD as u64);
+        let steps = (offset..end).step_by(32 * PAYLOAD).map(move |from| {
+            let (to, first) = (end.min(from + 32 * page), from / page);
+            let payloads = self.pages(first, (to.div_ceil(page) - first) as usize)?;
+            Ok(payloads[(from % page) as usize..][..(to - from) as usize].as_chunks().0.to_vec())
+        });
+        steps.flatten_ok()
     }
 
     fn pages(&self, first: u64, count: usize) -> io::Result<Vec<u8>> {

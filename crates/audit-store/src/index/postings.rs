@@ -81,7 +81,7 @@ impl Posting {
 /// The postings of the entries that no run holds yet.
 #[derive(Default)]
 pub(crate) struct Postings {
-    first_block: u64,
+    pub first_block: u64,
     ids: Vec<EntryId>,
     /// For each whole block, the postings of its fields.
     whole: Vec<Vec<Posting>>,
@@ -94,10 +94,6 @@ pub(crate) struct Postings {
 impl Postings {
     pub fn starting_at(first_block: u64) -> Self {
         Self { first_block, ..Self::default() }
-    }
-
-    pub fn first_block(&self) -> u64 {
-        self.first_block
     }
 
     pub fn whole_blocks(&self) -> u64 {
@@ -145,11 +141,8 @@ impl Postings {
         let blocks = self.whole.iter().zip(self.ids.chunks(BLOCK_ENTRIES as usize)).skip(skipped);
         let mut all = Vec::with_capacity((2 * span.blocks * BLOCK_ENTRIES) as usize);
         for (block, (fields, ids)) in (0..span.blocks).zip(blocks) {
-            let of_id = |(at, id): (usize, &EntryId)| Posting {
-                order: Key::of_id(*id).0,
-                entries: 1 << at,
-            };
-            let postings = ids.iter().enumerate().map(of_id).chain(fields.iter().copied());
+            let of_id = |(at, &id)| Posting { order: Key::of_id(id).0, entries: 1_u64 << at };
+            let postings = (0..BLOCK_ENTRIES).zip(ids).map(of_id).chain(fields.iter().copied());
             all.extend(postings.map(|posting| Posting { order: posting.order | block, ..posting }));
         }
         all.sort_unstable_by_key(|posting| posting.order);

@@ -20,57 +20,34 @@ use crate::store::{IndexFiles, Place};
 const RECORD: u64 = 32;
 
 pub(crate) struct Run {
-    span: Span,
-    root: Hash,
+    pub span: Span,
+    pub root: Hash,
+    pub posting_count: u64,
     earliest: Timestamp,
     latest: Timestamp,
-    posting_count: u64,
     pages: PageReader,
     id_lookups: AtomicU64,
     id_filter: OnceLock<IdFilter>,
 }
 
 impl Run {
-    pub(super) fn open(
-        files: &dyn IndexFiles,
-        span: Span,
-        key: Option<&MacKey>,
-    ) -> io::Result<Self> {
+    pub fn open(files: &dyn IndexFiles, span: Span, key: Option<&MacKey>) -> io::Result<Self> {
         // The largest runs are never merged away, and a log may have more than it can hold open.
         let blob = files.open(&span.name(), Span::SIZES.last() != Some(&span.blocks))?;
         let mut root = [0; 32];
         blob.read_at(0, &mut root)?;
         let root = Hash::from_bytes(root);
         let pages = PageReader::new(blob, span.identity(root), key);
-        let [posting_count, _, earliest, latest] = words(pages.record(RECORD)?);
-        Ok(Self {
-            span,
-            root,
-            earliest: time(earliest),
-            latest: time(latest),
-            posting_count: posting_count.min(u32::MAX.into()),
-            pages,
-            id_lookups: AtomicU64::new(0),
-            id_filter: OnceLock::new(),
-        })
-    }
-
-    pub fn span(&self) -> Span {
-        self.span
-    }
-
-    pub fn root(&self) -> Hash {
-        self.root
+        let (posting_count, _, earliest, latest) = from_record(pages.record(RECORD)?);
+        let posting_count = posting_count.min(u32::MAX.into());
+        let (id_lookups, id_filter) = Default::default();
+        Ok(Self { span, root, posting_count, earliest, latest, pages, id_lookups, id_filter })
     }
 
     pub(super) fn block(&self, block: u64) -> io::Result<BlockInfo> {
-        let [part, offset, earliest, latest] =
-            words(self.pages.record((2 + block - self.span.first) * RECORD)?);
-        Ok(BlockInfo {
-            start: Place { part, offset },
-            earliest: time(earliest),
-            latest: time(latest),
-        })
+        let record = self.pages.record((2 + block - self.span.first) * RECORD)?;
+        let (part, offset, earliest, latest) = from_record(record);
+        Ok(BlockInfo { start: Place { part, offset }, earliest, latest })
     }
 
     pub(super) fn node(&self, node: Node) -> io::Result<Hash> {
@@ -118,10 +95,6 @@ impl Run {
         Ok(self.postings_of(key)?.iter().map(|found| self.span.first + found.block()).collect())
     }
 
-    pub(super) fn posting_count(&self) -> u64 {
-        self.posting_count
-    }
-
     pub(super) fn postings(&self, from: u64, to: u64) -> impl Iterator<Item = io::Result<Posting>> {
         let length = to.saturating_sub(from) * Posting::BYTES as u64;
         let records = self.pages.records(self.posting_offset(from), length);
@@ -137,11 +110,8 @@ impl Run {
         let (mut low, mut high) = (0, self.posting_count);
         while low < high {
             let middle = low.midpoint(high);
-            match Posting::from_bytes(self.pages.record(self.posting_offset(middle))?).order < order
-            {
-                true => low = middle + 1,
-                false => high = middle,
-            }
+            let posting = Posting::from_bytes(self.pages.record(self.posting_offset(middle))?);
+            (low, high) = if posting.order < order { (middle + 1, high) } else { (low, middle) };
         }
         Ok(low)
     }
@@ -152,16 +122,16 @@ impl Run {
 }
 
 /// What goes into a new run.
-pub(super) struct Contents<P> {
+pub(super) struct Contents<'a> {
     pub span: Span,
     pub blocks: Vec<BlockInfo>,
     /// In the order of [`Span::nodes`].
     pub nodes: Vec<Hash>,
     pub posting_count: u64,
-    pub postings: P,
+    pub postings: Box<dyn Iterator<Item = io::Result<Posting>> + 'a>,
 }
 
-impl<P: Iterator<Item = io::Result<Posting>>> Contents<P> {
+impl Contents<'_> {
     pub fn put(mut self, files: &dyn IndexFiles, key: &MacKey) -> io::Result<()> {
         let root = *self.nodes.last().ok_or(io::ErrorKind::InvalidInput)?;
         let earliest = self.blocks.iter().map(|b| b.earliest).fold(Timestamp::MAX, Ord::min);
@@ -171,9 +141,9 @@ impl<P: Iterator<Item = io::Result<Posting>>> Contents<P> {
         files.put(&self.span.name(), durable, &mut |out| {
             let mut pages = PageWriter::new(out, self.span.identity(root), key);
             pages.push(root.as_bytes())?;
-            pages.push(&record(self.posting_count, 0, earliest, latest))?;
+            pages.push(&to_record(self.posting_count, 0, earliest, latest))?;
             for BlockInfo { start, earliest, latest } in &self.blocks {
-                pages.push(&record(start.part, start.offset, *earliest, *latest))?;
+                pages.push(&to_record(start.part, start.offset, *earliest, *latest))?;
             }
             self.nodes.iter().try_for_each(|node| pages.push(node.as_bytes()))?;
             self.postings.try_for_each(|posting| pages.push(&posting?.to_bytes()))?;
@@ -182,15 +152,13 @@ impl<P: Iterator<Item = io::Result<Posting>>> Contents<P> {
     }
 }
 
-fn record(first: u64, second: u64, earliest: Timestamp, latest: Timestamp) -> Vec<u8> {
+fn to_record(first: u64, second: u64, earliest: Timestamp, latest: Timestamp) -> Vec<u8> {
     let words = [first, second, earliest.unix_micros() as u64, latest.unix_micros() as u64];
     words.map(u64::to_le_bytes).concat()
 }
 
-fn words(record: [u8; 32]) -> [u64; 4] {
-    std::array::from_fn(|at| u64::from_le_bytes(record.as_chunks().0[at]))
-}
-
-fn time(word: u64) -> Timestamp {
-    Timestamp::from_unix_micros(word as i64)
+fn from_record(record: [u8; 32]) -> (u64, u64, Timestamp, Timestamp) {
+    let word = |at: usize| u64::from_le_bytes(record.as_chunks().0[at]);
+    let time = |at| Timestamp::from_unix_micros(word(at) as i64);
+    (word(0), word(1), time(2), time(3))
 }

@@ -8,11 +8,12 @@ use std::time::Duration;
 
 use audit_core::{AuditEntry, Hash};
 use futures_util::{FutureExt, SinkExt, future};
+use tokio_postgres::Row;
 
 use super::columns;
 use super::connection::{Connection, quoted};
-use super::database::PATIENCE;
-use super::fault::Fault;
+use super::database::RETRY_TIMEOUT;
+use super::fault::{Fault, Reply};
 use super::rows::{column, end_after, place};
 use super::store::{PostgresStore, SCHEMA_VERSION};
 use crate::store::{Appender, Fragment, Lines, Place};
@@ -34,7 +35,7 @@ const SET_ASIDE: &str = r"
     SELECT 'set_aside/' || $2 || '-' || left(encode(sha256(lines), 'hex'), 16), lines FROM whole
     ON CONFLICT DO NOTHING";
 /// A caller is better served by a late answer than by none.
-const PATIENCE_TO_SETTLE: Duration = Duration::from_secs(60);
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) struct PostgresAppender {
     store: PostgresStore,
@@ -59,30 +60,24 @@ impl PostgresAppender {
     pub fn new(store: PostgresStore) -> Self {
         let name = Hash::of(format!("agent-audit {}", store.0.settings.schema).as_bytes());
         let lock_key = i64::from_be_bytes(name.as_bytes().as_chunks().0[0]);
-        Self {
-            store,
-            lock_key,
-            connection: None,
-            session: None,
-            found: State::default(),
-            left: None,
-        }
+        let found = State::default();
+        Self { store, lock_key, connection: None, session: None, found, left: None }
     }
 
-    fn take_lock(&mut self) -> Result<(), Fault> {
+    fn take_lock(&mut self) -> Reply<()> {
         let mut db = self.connection.take().map_or_else(|| self.connect(), Ok)?;
         let (lock, key) = (db.prepare(LOCK)?, self.lock_key);
         let locking = db.client.clone();
         let locking = async move { locking.query(&lock, &[&key]).await };
         self.found = match db.prepare(STATE) {
             // Two statements in one round trip. The second sees what was committed before the lock.
-            Ok(state) => match db.wait(future::try_join(locking, db.client.query(&state, &[]))) {
-                Err(fault) if fault.is_missing_table() => State::default(),
-                rows => rows?.1.first().map(State::read).transpose()?.unwrap_or_default(),
-            },
+            Ok(state) => {
+                let both = db.wait(future::try_join(locking, db.client.query(&state, &[])));
+                State::from_reply(both.map(|(_, rows)| rows))?
+            }
             Err(fault) if fault.is_missing_table() => {
                 db.wait(locking)?;
-                Self::state(&mut db)?
+                State::read(&mut db)?
             }
             Err(fault) => return Err(fault),
         };
@@ -90,7 +85,7 @@ impl PostgresAppender {
         Ok(())
     }
 
-    fn connect(&mut self) -> Result<Connection, Fault> {
+    fn connect(&mut self) -> Reply<Connection> {
         let mut db = self.store.0.connect()?;
         db.expire_if_frozen()?;
         if let Some((pid, start)) = &self.session {
@@ -102,18 +97,8 @@ impl PostgresAppender {
         Ok(db)
     }
 
-    fn state(db: &mut Connection) -> Result<State, Fault> {
-        match db.query(STATE, &[]) {
-            Err(fault) if fault.is_missing_table() => Ok(State::default()),
-            rows => Ok(rows?.first().map(State::read).transpose()?.unwrap_or_default()),
-        }
-    }
-
     /// After a failure the connection goes, and with it the lock and any open transaction.
-    fn attempt<T>(
-        &mut self,
-        work: impl FnOnce(&mut Connection) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
+    fn attempt<T>(&mut self, work: impl FnOnce(&mut Connection) -> Reply<T>) -> Reply<T> {
         let outcome = self.connection.as_mut().map_or(Err(Fault::LockLost), work);
         if outcome.is_err() {
             self.left = None;
@@ -122,11 +107,11 @@ impl PostgresAppender {
         outcome
     }
 
-    fn write<T>(&mut self, work: impl FnOnce(&mut Connection) -> Result<T, Fault>) -> Result<T> {
+    fn write<T>(&mut self, work: impl FnOnce(&mut Connection) -> Reply<T>) -> Result<T> {
         self.attempt(work).map_err(|fault| self.store.0.failed("write to", fault))
     }
 
-    fn copy(&mut self, rows: &Arc<[u8]>) -> Result<(), Fault> {
+    fn copy(&mut self, rows: &Arc<[u8]>) -> Reply<()> {
         self.attempt(|db| {
             let statement = db.prepare(columns::COPY)?;
             db.wait(async {
@@ -139,7 +124,7 @@ impl PostgresAppender {
 
     /// Finds out whether a commit whose reply was lost took place, and makes it if it did not and
     /// still can. Once the lock is ours again, the old session is gone and its outcome is fixed.
-    fn settle(&mut self, rows: &Arc<[u8]>, before: &State, after: &State) -> Result<bool, Fault> {
+    fn settle(&mut self, rows: &Arc<[u8]>, before: &State, after: &State) -> Reply<bool> {
         self.take_lock()?;
         if self.found == *before {
             return self.copy(rows).map(|()| true);
@@ -159,21 +144,23 @@ impl PostgresAppender {
 }
 
 impl State {
-    fn read(row: &tokio_postgres::Row) -> Result<Self, Fault> {
+    fn read(db: &mut Connection) -> Reply<Self> {
+        Self::from_reply(db.query(STATE, &[]))
+    }
+
+    fn from_reply(rows: Reply<Vec<Row>>) -> Reply<Self> {
+        let rows = rows.or_else(|fault| fault.is_missing_table().then(Vec::new).ok_or(fault))?;
+        let Some(row) = rows.first() else { return Ok(Self::default()) };
         let (version, checkpoint) = (row.try_get(0)?, row.try_get(1)?);
-        Ok(Self {
-            version,
-            checkpoint,
-            end: end_after(row.try_get(2)?),
-            last_hash: row.try_get(3)?,
-        })
+        let (end, last_hash) = (end_after(row.try_get(2)?), row.try_get(3)?);
+        Ok(Self { version, checkpoint, end, last_hash })
     }
 }
 
 impl Appender for PostgresAppender {
     fn lock(&mut self) -> Result<()> {
         let database = self.store.0.clone();
-        let locked = database.patiently(PATIENCE, || self.take_lock());
+        let locked = database.retry(RETRY_TIMEOUT, || self.take_lock());
         locked.map_err(|fault| database.failed("write to", fault))?;
         self.store.check_version(self.found.version).inspect_err(|_| self.unlock())
     }
@@ -198,16 +185,13 @@ impl Appender for PostgresAppender {
             if missing.try_get(0)? {
                 db.run(&format!("CREATE SCHEMA {schema}"))?;
             }
-            db.run(if missing.try_get(1)? {
-                include_str!("schema.sql")
-            } else {
-                "DELETE FROM head"
-            })?;
+            let tables = include_str!("schema.sql");
+            db.run(if missing.try_get(1)? { tables } else { "DELETE FROM head" })?;
             let sql =
                 "INSERT INTO head (schema_version, verifier_key, checkpoint) VALUES ($1, $2, $3)";
             db.query(sql, &[&SCHEMA_VERSION, &verifier_key, &checkpoint])?;
             db.run("COMMIT")?;
-            Self::state(db)
+            State::read(db)
         })?;
         Ok(())
     }
@@ -219,11 +203,9 @@ impl Appender for PostgresAppender {
     fn adopt(&mut self, _durable: u64, size: u64) -> Result<()> {
         if self.found.end != size {
             // If the lock was lost, others have only gone on writing.
-            self.write(Self::state)?;
-            let message = format!(
-                "the rows' sequences end at {}, and the entries' at {size}",
-                self.found.end
-            );
+            self.write(State::read)?;
+            let end = self.found.end;
+            let message = format!("the rows' sequences end at {end}, and the entries' at {size}");
             let problem = Problem::new(ProblemKind::Inconsistent, None, message);
             return Err(crate::store::refusal(&self.store.location(), problem));
         }
@@ -235,26 +217,23 @@ impl Appender for PostgresAppender {
         let (rows, before) = (columns::encode(lines, entries).into(), self.found.clone());
         let (first, end) = (lines.first_sequence, lines.first_sequence + entries.len() as u64);
         let last_hash = entries.last().map(|entry| entry.entry_hash().to_string());
-        let (after, database) = (State { end, last_hash, ..before.clone() }, self.store.0.clone());
-        let log = self.store.location();
+        let after = State { end, last_hash, ..before.clone() };
+        let (database, log) = (self.store.0.clone(), self.store.location());
         match self.copy(&rows) {
-            Ok(()) => {}
-            Err(lost) if lost.is_passing() => {
-                let settled =
-                    database.patiently(PATIENCE_TO_SETTLE, || self.settle(&rows, &before, &after));
-                let message = match settled {
-                    Ok(true) => None,
-                    Ok(false) => Some(format!(
-                        "the connection to {log} broke ({lost}); nothing was recorded, so try again"
-                    )),
-                    Err(fault) => Some(format!(
-                        "cannot tell whether {log} took the entries ({fault}); sending them again \
-                         with the same entry_id is safe"
-                    )),
-                };
-                message.map_or(Ok(()), |message| Err(Error::new(ErrorKind::Io, message)))?;
+            Err(lost) if lost.is_transient() => {
+                let settle = || self.settle(&rows, &before, &after);
+                let is_recorded = database.retry(SETTLE_TIMEOUT, settle).map_err(|fault| {
+                    let message = format!("cannot tell whether {log} took the entries ({fault})");
+                    let advice = "sending them again with the same entry_id is safe";
+                    Error::new(ErrorKind::Io, format_args!("{message}; {advice}"))
+                })?;
+                if !is_recorded {
+                    let message = format!("the connection to {log} broke ({lost})");
+                    let advice = "nothing was recorded, so try again";
+                    return Err(Error::new(ErrorKind::Io, format_args!("{message}; {advice}")));
+                }
             }
-            Err(fault) => return Err(database.failed("write to", fault)),
+            copied => copied.map_err(|fault| database.failed("write to", fault))?,
         }
         (self.found, self.left) = (after.clone(), Some(after));
         Ok((first..=end).map(place).collect())
@@ -270,7 +249,7 @@ impl Appender for PostgresAppender {
     fn set_aside(&mut self, from: Place, label: &str) -> Result<()> {
         let moved = self.attempt(|db| {
             db.query(SET_ASIDE, &[&column(from.part), &label])?;
-            Self::state(db)
+            State::read(db)
         });
         let verb = "set aside the bad rows, which takes the schema's owner, at the end of";
         self.found = moved.map_err(|fault| self.store.0.failed(verb, fault))?;
@@ -279,7 +258,7 @@ impl Appender for PostgresAppender {
 
     fn unrecorded_fragments(&mut self) -> Result<Vec<Fragment>> {
         let sql = "SELECT name, octet_length(lines), sha256(lines) FROM set_aside WHERE NOT recorded ORDER BY name";
-        let read = |row: &tokio_postgres::Row| {
+        let read = |row: &Row| {
             let sha256 =
                 Hash::from_bytes(row.try_get::<_, &[u8]>(2)?.try_into().unwrap_or_default());
             Ok(Fragment { name: row.try_get(0)?, length: row.try_get::<_, i32>(1)? as u64, sha256 })

@@ -9,7 +9,7 @@ use tokio_postgres::types::FromSql;
 use tokio_postgres::{Row, Statement};
 
 use super::PostgresStore;
-use super::fault::Fault;
+use super::fault::Reply;
 use super::rows::column;
 use crate::store::Lines;
 use crate::{Problem, ProblemKind, Result, Verification};
@@ -103,9 +103,8 @@ pub(super) fn check(store: &PostgresStore, verdict: Verification) -> Result<Veri
             };
             if let Some(complaint) = complaint {
                 let name = sequence.map_or("NULL".to_owned(), |number| number.to_string());
-                let message =
-                    format_args!("row {name} {complaint}, so plain SQL gives wrong answers");
-                found = add(found, sequence.and_then(|number| number.try_into().ok()), message);
+                let message = format!("row {name} {complaint}, so plain SQL gives wrong answers");
+                found = add(found, sequence.and_then(|number| number.try_into().ok()), &message);
             } else {
                 agreeing += 1;
             }
@@ -120,11 +119,7 @@ pub(super) fn check(store: &PostgresStore, verdict: Verification) -> Result<Veri
     Ok(found)
 }
 
-fn add(
-    verdict: Verification,
-    sequence: Option<u64>,
-    message: impl std::fmt::Display,
-) -> Verification {
+fn add(verdict: Verification, sequence: Option<u64>, message: &str) -> Verification {
     verdict.amend(|it| it.add_problem(Problem::new(ProblemKind::Inconsistent, sequence, message)))
 }
 
@@ -136,7 +131,7 @@ fn has_our_types(statement: &Statement) -> bool {
     })
 }
 
-fn disagreement(row: &Row, entry: &AuditEntry) -> Result<Option<String>, Fault> {
+fn disagreement(row: &Row, entry: &AuditEntry) -> Reply<Option<String>> {
     let mut agrees = vec![
         row.try_get::<_, Option<i64>>(0)? == Some(column(entry.sequence())),
         row.try_get::<_, Option<&[u8]>>(1)? == Some(&time(entry)),

@@ -1,11 +1,11 @@
 //! One connection, whose calls block. A thread of ours serves the sockets, so a caller needs no
 //! runtime, and one that has a runtime meets no panic.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use foldhash::HashMap;
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::AbortHandle;
 use tokio_postgres::config::SslMode;
 use tokio_postgres::error::SqlState;
@@ -14,9 +14,10 @@ use tokio_postgres::types::ToSql;
 use tokio_postgres::{Client, Config, Row, Socket, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::fault::Fault;
+use super::fault::{Fault, Reply};
 use super::password;
 use super::settings::Settings;
+use crate::lock;
 
 /// Longer than `lock_timeout`, so that the server's own complaint comes first.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -35,13 +36,13 @@ pub(super) type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 pub(super) struct Connection {
     pub client: Arc<Client>,
     statements: HashMap<&'static str, Statement>,
-    runtime: &'static Runtime,
+    runtime: Handle,
     socket: AbortHandle,
 }
 
 impl Connection {
-    pub fn open(settings: &Settings) -> Result<Self, Fault> {
-        let mut outcome = Err(Fault::Silence);
+    pub fn open(settings: &Settings) -> Reply<Self> {
+        let mut outcome = Err(Fault::Timeout);
         for (host, port) in &settings.servers {
             outcome = Self::to_server(settings, host, *port);
             if outcome.is_ok() {
@@ -54,14 +55,11 @@ impl Connection {
         Ok(connection)
     }
 
-    fn to_server(settings: &Settings, host: &str, port: u16) -> Result<Self, Fault> {
+    fn to_server(settings: &Settings, host: &str, port: u16) -> Reply<Self> {
         let (mut config, is_socket) = (settings.common.clone(), host.starts_with('/'));
         config.host(host).port(port).keepalives_idle(KEEPALIVE).keepalives_interval(KEEPALIVE);
-        config.keepalives_retries(3).ssl_mode(if is_socket {
-            SslMode::Disable
-        } else {
-            settings.tls.mode.demand()
-        });
+        let ssl_mode = if is_socket { SslMode::Disable } else { settings.tls.mode.ssl_mode() };
+        config.keepalives_retries(3).ssl_mode(ssl_mode);
         let (mut password, mut note) = (settings.password.clone(), None);
         if let (None, Some(file)) = (&password, &settings.password_file) {
             let (port, user, database) = (port.to_string(), config.get_user(), config.get_dbname());
@@ -76,11 +74,12 @@ impl Connection {
         }
         password.map(|password| config.password(password.as_bytes()));
         let tls = MakeRustlsConnect::new(settings.tls.config().map_err(Fault::Settings)?);
-        let runtime = runtime()?;
+        let runtime = runtime()
+            .map_err(|error| Fault::Settings(format!("cannot start a thread: {error}")))?;
         let limit = settings.connect_timeout;
         let connecting =
             runtime.spawn(async move { tokio::time::timeout(limit, connect(config, tls)).await });
-        let connected = block_on(connecting).ok().and_then(Result::ok).ok_or(Fault::Silence)?;
+        let connected = block_on(connecting).ok().and_then(Result::ok).ok_or(Fault::Timeout)?;
         let (client, socket) = connected.map_err(|error| match note {
             Some(note) => Fault::Noted(Box::new(error.into()), note),
             None => error.into(),
@@ -93,7 +92,7 @@ impl Connection {
     }
 
     /// Has the server end this session, and so free its lock, if this process stops answering.
-    pub fn expire_if_frozen(&self) -> Result<(), Fault> {
+    pub fn expire_if_frozen(&self) -> Reply<()> {
         self.run(
             "SET idle_session_timeout = '20s'; SET tcp_keepalives_idle = 5;
              SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3",
@@ -114,32 +113,32 @@ impl Connection {
     pub fn wait<T>(
         &self,
         reply: impl Future<Output = Result<T, tokio_postgres::Error>>,
-    ) -> Result<T, Fault> {
+    ) -> Reply<T> {
         let timed = {
             let _timers = self.runtime.enter();
             tokio::time::timeout(REPLY_TIMEOUT, reply)
         };
         let outcome = block_on(timed).inspect_err(|_| self.socket.abort());
-        Ok(outcome.map_err(|_| Fault::Silence)??)
+        Ok(outcome.map_err(|_| Fault::Timeout)??)
     }
 
-    pub fn run(&self, statements: &str) -> Result<(), Fault> {
+    pub fn run(&self, statements: &str) -> Reply<()> {
         self.wait(self.client.batch_execute(statements))
     }
 
-    pub fn prepare(&mut self, sql: &'static str) -> Result<Statement, Fault> {
+    pub fn prepare(&mut self, sql: &'static str) -> Reply<Statement> {
         if !self.statements.contains_key(sql) {
             self.statements.insert(sql, self.wait(self.client.prepare(sql))?);
         }
         Ok(self.statements[sql].clone())
     }
 
-    pub fn query(&mut self, sql: &'static str, with: Parameters<'_>) -> Result<Vec<Row>, Fault> {
+    pub fn query(&mut self, sql: &'static str, with: Parameters<'_>) -> Reply<Vec<Row>> {
         let statement = self.prepare(sql)?;
         self.wait(self.client.query(&statement, with))
     }
 
-    pub fn one(&mut self, sql: &'static str, with: Parameters<'_>) -> Result<Row, Fault> {
+    pub fn one(&mut self, sql: &'static str, with: Parameters<'_>) -> Reply<Row> {
         let statement = self.prepare(sql)?;
         self.wait(self.client.query_one(&statement, with))
     }
@@ -155,17 +154,14 @@ async fn connect<T: MakeTlsConnect<Socket> + Clone>(
     mut config: Config,
     tls: T,
 ) -> Result<(Client, tokio_postgres::Connection<Socket, T::Stream>), tokio_postgres::Error> {
+    let may_go_without = config.get_ssl_mode() == SslMode::Prefer;
+    let refused = Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION);
     let refusal = match config.connect(tls.clone()).await {
-        Err(error)
-            if config.get_ssl_mode() == SslMode::Prefer
-                && error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION) =>
-        {
-            error
-        }
+        Err(error) if may_go_without && error.code() == refused => error,
         outcome => return outcome,
     };
     match config.ssl_mode(SslMode::Disable).connect(tls).await {
-        Err(error) if error.code() == refusal.code() => Err(refusal),
+        Err(error) if error.code() == refused => Err(refusal),
         outcome => outcome,
     }
 }
@@ -179,19 +175,12 @@ fn block_on<T>(future: impl Future<Output = T>) -> T {
     pollster::block_on(tokio::task::unconstrained(future))
 }
 
-fn runtime() -> Result<&'static Runtime, Fault> {
-    static RUNTIME: OnceLock<Runtime> = OnceLock::new();
-    if let Some(runtime) = RUNTIME.get() {
-        return Ok(runtime);
+fn runtime() -> std::io::Result<Handle> {
+    static RUNTIME: Mutex<Option<Runtime>> = Mutex::new(None);
+    let mut builder = Builder::new_multi_thread();
+    builder.worker_threads(1).thread_name("audit-postgres").enable_all();
+    match &mut *lock(&RUNTIME) {
+        Some(runtime) => Ok(runtime.handle().clone()),
+        none => Ok(none.insert(builder.build()?).handle().clone()),
     }
-    let made = Builder::new_multi_thread()
-        .worker_threads(1)
-        .thread_name("audit-postgres")
-        .enable_all()
-        .build();
-    let mut made =
-        Some(made.map_err(|error| Fault::Settings(format!("cannot start a thread: {error}")))?);
-    let runtime = RUNTIME.get_or_init(|| made.take().expect("it is taken once"));
-    made.into_iter().for_each(Runtime::shutdown_background);
-    Ok(runtime)
 }

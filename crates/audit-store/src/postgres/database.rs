@@ -1,4 +1,4 @@
-//! Connections for reading, and the patience that carries work over a restart.
+//! Connections for reading, and the retries that carry work over a restart.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -8,12 +8,12 @@ use std::{io, thread};
 use tokio_postgres::error::SqlState;
 
 use super::connection::Connection;
-use super::fault::Fault;
+use super::fault::{Fault, Reply};
 use super::settings::Settings;
 use crate::{Error, ErrorKind, Result, lock};
 
 /// How long work waits for a server that was there before.
-pub(super) const PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
 const PAUSE: Duration = Duration::from_millis(100);
 const MAX_IDLE: usize = 4;
 
@@ -29,44 +29,33 @@ impl Database {
         Self { settings, idle: Mutex::default(), was_reached: false.into() }
     }
 
-    pub fn connect(&self) -> Result<Connection, Fault> {
+    pub fn connect(&self) -> Reply<Connection> {
         Connection::open(&self.settings).inspect(|_| self.was_reached.store(true, Relaxed))
     }
 
     /// Repeats `attempt` while its faults may pass.
-    pub fn patiently<T>(
-        &self,
-        patience: Duration,
-        mut attempt: impl FnMut() -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
+    pub fn retry<T>(&self, timeout: Duration, mut attempt: impl FnMut() -> Reply<T>) -> Reply<T> {
         let (start, mut pause) = (Instant::now(), Duration::ZERO);
+        let may_retry = || self.was_reached.load(Relaxed) && start.elapsed() < timeout;
         loop {
             match attempt() {
-                Err(fault)
-                    if fault.is_passing()
-                        && self.was_reached.load(Relaxed)
-                        && start.elapsed() < patience =>
-                {
-                    thread::sleep(std::mem::replace(&mut pause, PAUSE));
-                }
+                Err(fault) if fault.is_transient() && may_retry() => thread::sleep(pause),
                 outcome => return outcome,
             }
+            pause = PAUSE;
         }
     }
 
     /// Runs `work`, which must be safe to repeat, on a connection that holds no lock.
-    pub fn with<T>(
-        &self,
-        mut work: impl FnMut(&mut Connection) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        self.patiently(PATIENCE, || {
+    pub fn with<T>(&self, mut work: impl FnMut(&mut Connection) -> Reply<T>) -> Reply<T> {
+        self.retry(RETRY_TIMEOUT, || {
             let idle = lock(&self.idle).pop();
             let mut connection = idle.map_or_else(|| self.connect(), Ok)?;
             let outcome = work(&mut connection);
             let mut idle = lock(&self.idle);
             match &outcome {
                 // The others went with it.
-                Err(fault) if fault.is_passing() => idle.clear(),
+                Err(fault) if fault.is_transient() => idle.clear(),
                 _ if idle.len() < MAX_IDLE => idle.push(connection),
                 _ => {}
             }
@@ -77,7 +66,7 @@ impl Database {
     /// `None` if a table that `work` needs does not exist.
     pub fn read_if_made<T>(
         &self,
-        work: impl FnMut(&mut Connection) -> Result<T, Fault>,
+        work: impl FnMut(&mut Connection) -> Reply<T>,
     ) -> Result<Option<T>> {
         let found = match self.with(work) {
             Err(fault) if fault.is_missing_table() => {
@@ -89,7 +78,7 @@ impl Database {
     }
 
     /// A schema that the role may not use is passed over in silence, and would look like a lost log.
-    fn check_usage(&self, db: &mut Connection) -> Result<(), Fault> {
+    fn check_usage(&self, db: &mut Connection) -> Reply<()> {
         let table = format!("{}.head", super::connection::quoted(&self.settings.schema));
         db.query("SELECT to_regclass($1) IS NULL", &[&table]).map(drop)
     }

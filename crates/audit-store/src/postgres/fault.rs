@@ -1,19 +1,26 @@
 //! Why a call to the server failed, and whether another try may do better.
 
 use std::error::Error as _;
-use std::{fmt, io};
+use std::io;
 
 use audit_core::Printable;
 use tokio_postgres::error::SqlState;
 
-#[derive(Debug)]
+pub(super) type Reply<T> = Result<T, Fault>;
+
+#[derive(Debug, thiserror::Error)]
 pub(super) enum Fault {
-    Database(tokio_postgres::Error),
-    Silence,
+    #[error("{}", describe(.0))]
+    Database(#[from] tokio_postgres::Error),
+    #[error("the server does not answer")]
+    Timeout,
     /// The connection that held the writers' lock has gone.
+    #[error("the connection broke; try again")]
     LockLost,
+    #[error("{0}")]
     Settings(String),
     /// With what the user should know besides.
+    #[error("{0}; {1}")]
     Noted(Box<Fault>, String),
 }
 
@@ -27,11 +34,11 @@ impl Fault {
     }
 
     /// Whether the connection is lost, and a new one may do better.
-    pub fn is_passing(&self) -> bool {
+    pub fn is_transient(&self) -> bool {
         let error = match self {
             Self::Database(error) => error,
-            Self::Noted(fault, _) => return fault.is_passing(),
-            other => return matches!(other, Self::Silence),
+            Self::Noted(fault, _) => return fault.is_transient(),
+            other => return matches!(other, Self::Timeout),
         };
         let io = error.source().and_then(|source| source.downcast_ref::<io::Error>());
         match error.code().map(SqlState::code) {
@@ -52,25 +59,11 @@ impl Fault {
     }
 }
 
-impl From<tokio_postgres::Error> for Fault {
-    fn from(error: tokio_postgres::Error) -> Self {
-        Self::Database(error)
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Database(error) => match (error.as_db_error(), error.source()) {
-                // Its details may quote a row.
-                (Some(refusal), _) => Printable::new(refusal.message()).fmt(f),
-                (None, Some(cause)) => write!(f, "{error}: {cause}"),
-                (None, None) => error.fmt(f),
-            },
-            Self::Silence => f.write_str("the server does not answer"),
-            Self::LockLost => f.write_str("the connection broke; try again"),
-            Self::Settings(why) => f.write_str(why),
-            Self::Noted(fault, note) => write!(f, "{fault}; {note}"),
-        }
+fn describe(error: &tokio_postgres::Error) -> String {
+    match (error.as_db_error(), error.source()) {
+        // Its details may quote a row.
+        (Some(refusal), _) => Printable::new(refusal.message()).to_string(),
+        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, None) => error.to_string(),
     }
 }

@@ -15,7 +15,7 @@ mod url;
 
 pub use store::PostgresStore;
 
-use crate::store::{Appender, Backend, Extent, IndexFiles, Presence};
+use crate::store::{Appender, Backend, Extent, Presence};
 use crate::{Result, Verification};
 
 impl Backend for PostgresStore {
@@ -43,10 +43,6 @@ impl Backend for PostgresStore {
 
     fn part_name(&self, part: u64) -> String {
         format!("row {part}")
-    }
-
-    fn index_files(&self) -> &dyn IndexFiles {
-        self
     }
 
     fn appender(&self) -> Result<Box<dyn Appender>> {

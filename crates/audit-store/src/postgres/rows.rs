@@ -48,22 +48,15 @@ impl Extent for Rows {
             let mut chunk: Option<Chunk> = None;
             buffer.clear();
             for row in db.query(SELECT, &[&first, &end, &count, &MAX_BYTES, &longest])? {
-                let (at, line) =
-                    (row.try_get::<_, i64>(0)? as u64, row.try_get::<_, Option<&[u8]>>(1)?);
+                let at = row.try_get::<_, i64>(0)? as u64;
+                let line: Option<&[u8]> = row.try_get(1)?;
                 // A chunk has no gaps, and a line that is too long is one by itself.
-                if chunk.is_some_and(|chunk| {
-                    chunk.next.part != at || chunk.length == 0 || line.is_none()
-                }) {
+                if chunk.is_some_and(|it| it.next.part != at || it.length == 0 || line.is_none()) {
                     break;
                 }
                 line.inspect(|line| push_line(line, buffer));
-                let start = chunk.map_or(place(at), |chunk| chunk.start);
-                chunk = Some(Chunk {
-                    start,
-                    next: place(at + 1),
-                    length: buffer.len(),
-                    layout: Layout::Rows,
-                });
+                let (start, next) = (chunk.map_or(place(at), |chunk| chunk.start), place(at + 1));
+                chunk = Some(Chunk { start, next, length: buffer.len(), layout: Layout::Rows });
             }
             Ok(chunk)
         })?;

@@ -1,4 +1,3 @@
-use std::fmt;
 use std::sync::Arc;
 
 use super::database::Database;
@@ -11,7 +10,8 @@ pub(super) const SCHEMA_VERSION: i32 = 1;
 /// A log in PostgreSQL 14 or later. Clones share their connections.
 ///
 /// Its methods block, on any thread. The connections are served by one thread of their own.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("PostgresStore({:?})", self.location())]
 pub struct PostgresStore(pub(super) Arc<Database>);
 
 pub(super) struct Head {
@@ -26,12 +26,9 @@ impl PostgresStore {
     /// parameter `schema` names the log's schema, by default `agent_audit`.
     pub fn new(url: &str) -> Result<Self> {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
-        let settings = Settings::new(url, variable).map_err(|why| {
-            Error::new(
-                ErrorKind::InvalidInput,
-                format_args!("cannot use the database's URL: {why}"),
-            )
-        })?;
+        let settings = Settings::new(url, variable)
+            .map_err(|why| format!("cannot use the database's URL: {why}"))
+            .map_err(|message| Error::new(ErrorKind::InvalidInput, message))?;
         Ok(Self(Arc::new(Database::new(settings))))
     }
 
@@ -43,11 +40,9 @@ impl PostgresStore {
     pub(super) fn head(&self) -> Result<Option<Head>> {
         let sql = "SELECT schema_version, verifier_key, checkpoint FROM head";
         let found = self.0.read_if_made(|db| {
-            let read = |row: &tokio_postgres::Row| {
-                let head = Head { verifier_key: row.try_get(1)?, checkpoint: row.try_get(2)? };
-                Ok((row.try_get(0)?, head))
-            };
-            db.query(sql, &[])?.first().map(read).transpose()
+            let Some(row) = db.query(sql, &[])?.into_iter().next() else { return Ok(None) };
+            let head = Head { verifier_key: row.try_get(1)?, checkpoint: row.try_get(2)? };
+            Ok(Some((row.try_get(0)?, head)))
         })?;
         let Some((version, head)) = found.flatten() else { return Ok(None) };
         self.check_version(version).map(|()| Some(head))
@@ -75,11 +70,5 @@ impl PostgresStore {
 impl Store for PostgresStore {
     fn location(&self) -> String {
         self.0.settings.location.clone()
-    }
-}
-
-impl fmt::Debug for PostgresStore {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("PostgresStore").field(&self.location()).finish()
     }
 }

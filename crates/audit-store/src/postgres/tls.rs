@@ -22,6 +22,11 @@ use zeroize::Zeroizing;
 use crate::directory::small_files::shown;
 use crate::read_small_file;
 
+const UNKNOWN_MODE: &str =
+    "sslmode must be disable, allow, prefer, require, verify-ca or verify-full";
+const NAME_UNCHECKED: &str =
+    "the system's authorities need sslmode=verify-full; name others with sslrootcert";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Mode {
     Disable,
@@ -32,7 +37,7 @@ pub(super) enum Mode {
 }
 
 impl Mode {
-    pub fn new(name: Option<&str>, roots: Option<&Path>) -> Result<Self, String> {
+    pub fn new(name: Option<&str>, roots: Option<&Path>) -> Result<Self, &'static str> {
         let mode = match name {
             None if roots.is_some_and(is_system) => Self::VerifyFull,
             Some("disable") => Self::Disable,
@@ -40,24 +45,16 @@ impl Mode {
             Some("require") if roots.is_none() => Self::Require,
             Some("require" | "verify-ca") => Self::VerifyCa,
             Some("verify-full") => Self::VerifyFull,
-            Some(_) => {
-                return Err(
-                    "sslmode must be disable, allow, prefer, require, verify-ca or verify-full"
-                        .into(),
-                );
-            }
+            Some(_) => return Err(UNKNOWN_MODE),
         };
         // Anyone can get a certificate from a public authority, for some name.
         if roots.map_or(mode == Self::VerifyCa, |it| is_system(it) && mode != Self::VerifyFull) {
-            return Err(
-                "the system's authorities need sslmode=verify-full; name others with sslrootcert"
-                    .into(),
-            );
+            return Err(NAME_UNCHECKED);
         }
         Ok(mode)
     }
 
-    pub fn demand(self) -> SslMode {
+    pub fn ssl_mode(self) -> SslMode {
         match self {
             Self::Disable => SslMode::Disable,
             Self::Prefer => SslMode::Prefer,
@@ -113,10 +110,8 @@ impl Tls {
         let revoked = self.revocations.as_deref().map(|path| read_pem(path, "revocation list"));
         let chains = WebPkiServerVerifier::builder_with_provider(store.into(), provider.clone());
         let chains = chains.with_crls(revoked.transpose()?.unwrap_or_default()).build();
-        Ok(Trust {
-            roots,
-            chains: chains.map_err(|error| format!("sslrootcert is unusable: {error}"))?,
-        })
+        let chains = chains.map_err(|error| format!("sslrootcert is unusable: {error}"))?;
+        Ok(Trust { roots, chains })
     }
 }
 
@@ -164,7 +159,7 @@ impl ServerCertVerifier for Verifier {
             (from..=to).contains(&now.as_secs()).then_some(()).ok_or(Expired)?;
             ParsedCertificate::try_from(leaf).and_then(|leaf| verify_server_name(&leaf, name))
         } else {
-            // The name is checked last, so a complaint about it means that the chain holds.
+            // The name is checked last, so a complaint about it means that the chain is valid.
             trust.chains.verify_server_cert(leaf, intermediates, name, ocsp, now).map(drop)
         };
         let mut extensions = fields.extensions.iter().flatten();
@@ -198,13 +193,8 @@ impl ServerCertVerifier for Verifier {
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
         let key = decode(leaf)?.tbs_certificate.subject_public_key_info.to_der();
-        let key = key.map_err(|_| CertificateError::BadEncoding)?;
-        crypto::verify_tls13_signature_with_raw_key(
-            message,
-            &key.into(),
-            signature,
-            &self.algorithms,
-        )
+        let key = key.map_err(|_| CertificateError::BadEncoding)?.into();
+        crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

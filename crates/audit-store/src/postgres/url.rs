@@ -44,10 +44,8 @@ pub(super) fn parse(text: &str, is_known: impl Fn(&str) -> bool) -> Result<Url, 
             Some(("schema", "")) => return Err("its schema is empty".to_owned()),
             Some((name, value)) if is_known(name) => parts.push((name, value)),
             Some((name, _)) if !is_suspect => {
-                return Err(format!(
-                    "{} is no parameter that works here",
-                    Printable::excerpt(name)
-                ));
+                let name = Printable::excerpt(name);
+                return Err(format!("{name} is no parameter that works here"));
             }
             _ => return Err(format!("it has an unknown parameter; {ESCAPE}")),
         }

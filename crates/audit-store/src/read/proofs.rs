@@ -6,8 +6,7 @@ use audit_merkle::{AuditChain, Checkpoint, ConsistencyProof, InclusionProof};
 
 use super::Snapshot;
 use crate::index::{BLOCK_ENTRIES, BLOCK_LEVEL};
-use crate::store::refusal_by_kept;
-use crate::{Error, ErrorKind, Problem, Result};
+use crate::{Error, ErrorKind, Problem, RemedyKind, Result};
 
 /// `None` if a node does not fit the tree, so that a scan may help.
 type NodeError = Option<Error>;
@@ -35,9 +34,10 @@ impl Snapshot {
     /// [`ErrorKind::Damaged`] if it has not.
     pub fn prove_consistency(&mut self, old: Checkpoint) -> Result<ConsistencyProof> {
         let (old_size, size) = (old.size(), self.checkpoint.size());
-        let log = self.reader.location();
+        // Only a checkpoint kept elsewhere shows such a log to be wrong.
+        let remedy = RemedyKind::ReplaceUsingKept.of(self.reader.location());
         if old_size > size {
-            return Err(refusal_by_kept(&log, Problem::rolled_back(old_size, size)));
+            return Err(Error::from(Problem::rolled_back(old_size, size)).with_remedy(remedy));
         }
         let hashes = self.with_rescan(|snapshot| {
             let root = snapshot.checkpoint.root();
@@ -50,7 +50,7 @@ impl Snapshot {
             Ok(settled(found)?.filter(fits).map(|(_, hashes)| hashes))
         })?;
         ConsistencyProof::new(old, self.checkpoint.clone(), hashes)
-            .map_err(|_| refusal_by_kept(&log, Problem::rewritten(old_size)))
+            .map_err(|_| Error::from(Problem::rewritten(old_size)).with_remedy(remedy))
     }
 
     fn node(&mut self, node: Node) -> Result<Hash, NodeError> {

@@ -1,14 +1,14 @@
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use audit_merkle::{Checkpoint, SigningKey, VerifierKey};
 
-use crate::keys::Keys;
+use crate::secret::Keys;
 use crate::{KeySource, Observer, Result, Store};
 
 /// Reads and checks a log. It needs no secret and no write access.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Reader({store:?})")]
 #[must_use]
 pub struct Reader {
     pub(crate) store: Arc<dyn Store>,
@@ -64,8 +64,7 @@ impl Reader {
         Self { secret: Some(Arc::new(Keys::of(&key))), ..self }
     }
 
-    /// How long to wait for a live writer to sign its latest entries. The
-    /// default is three seconds.
+    /// How long to wait for a live writer to sign its latest entries. The default is three seconds.
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
     }
@@ -106,11 +105,5 @@ impl Reader {
     /// The key that the log is checked with.
     pub fn key(&self) -> Result<(VerifierKey, KeySource)> {
         self.header()?.key(self.trust().key).map_err(|problem| self.store.refuse(problem))
-    }
-}
-
-impl fmt::Debug for Reader {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Reader").field(&self.store).finish()
     }
 }

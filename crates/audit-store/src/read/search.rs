@@ -39,7 +39,7 @@ impl Snapshot {
     /// The range of blocks around `block` that one run, or the scan, knows about, and those
     /// of them that may hold a match.
     fn candidates(&self, block: u64, keys: &[Key], query: &Query) -> Option<Candidates> {
-        let (map, noted) = (&self.scan.map, self.scan.map.first_noted());
+        let (map, noted) = (&self.scan.map, self.scan.map.first_noted);
         if block >= noted {
             let blocks = noted..map.blocks();
             let is_expected = self.expected == *query;
@@ -48,12 +48,12 @@ impl Snapshot {
             return Some(Candidates { blocks, candidates });
         }
         let run = map.index.run_of(block).ok()?;
-        let blocks = run.span().first..run.span().end().min(noted);
+        let blocks = run.span.first..run.span.end().min(noted);
         Some(Candidates { blocks, candidates: run.candidates(keys, query).ok()? })
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Candidates {
     blocks: Range<u64>,
     candidates: Vec<u64>,
@@ -72,7 +72,7 @@ pub struct Entries<'a> {
 
 #[derive(Debug, Default)]
 struct End {
-    range: Candidates,
+    range: Option<Candidates>,
     ready: VecDeque<Slot>,
 }
 
@@ -107,13 +107,7 @@ impl Entries<'_> {
                 return take(&mut far.ready).map(Ok);
             }
             let (query, keys, unread) = (&self.query, &self.keys, &mut self.unread);
-            let step = |snapshot: &mut Snapshot| {
-                let stepped = near.step(snapshot, query, keys, unread, forwards)?;
-                if stepped.is_none() {
-                    near.range = Candidates::default();
-                }
-                Ok(stepped)
-            };
+            let step = |snapshot: &mut Snapshot| near.step(snapshot, query, keys, unread, forwards);
             if let Err(error) = self.snapshot.with_rescan(step) {
                 return Some(Err(error));
             }
@@ -132,11 +126,10 @@ impl End {
         forwards: bool,
     ) -> Result<Option<()>> {
         let nearest = if forwards { unread.start } else { unread.end - 1 };
-        if !self.range.blocks.contains(&nearest) {
-            let Some(range) = snapshot.candidates(nearest, keys, query) else { return Ok(None) };
-            self.range = range;
-        }
-        let Candidates { blocks, candidates } = &self.range;
+        // It is put back only after a step that worked, as a new scan makes it out of date.
+        let range = self.range.take().filter(|range| range.blocks.contains(&nearest));
+        let range = range.or_else(|| snapshot.candidates(nearest, keys, query));
+        let Some(Candidates { blocks, candidates }) = &range else { return Ok(None) };
         let within = blocks.start.max(unread.start)..blocks.end.min(unread.end);
         let position = |block| candidates.partition_point(|candidate| *candidate < block);
         let left = &candidates[position(within.start)..position(within.end)];
@@ -155,6 +148,7 @@ impl End {
             }
         };
         *unread = if forwards { done.end..unread.end } else { unread.start..done.start };
+        self.range = range;
         Ok(Some(()))
     }
 }

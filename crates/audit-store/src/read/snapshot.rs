@@ -1,8 +1,6 @@
-use std::fmt;
-
-use audit_core::Hash;
 use audit_merkle::Checkpoint;
 use audit_merkle::tree::Tree;
+use audit_verify::entries;
 use foldhash::HashMap;
 
 use super::{Reader, Uncovered};
@@ -11,9 +9,10 @@ use crate::follow::{Beyond, Follow, Tail};
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::store::Extent;
 use crate::{Error, ErrorKind, Notice, NoticeKind, Query, RemedyKind, Result};
-use audit_verify::entries;
 
 /// A log as it was at one moment. Its answers agree with each other, whatever is appended.
+#[derive(derive_more::Debug)]
+#[debug("Snapshot {{ size: {}, .. }}", self.size())]
 pub struct Snapshot {
     pub(super) reader: Reader,
     pub(super) checkpoint: Checkpoint,
@@ -34,41 +33,53 @@ pub(super) struct Scan {
     tail: Tail,
 }
 
-impl Snapshot {
-    pub(super) fn take(reader: &Reader, query: &Query) -> Result<Self> {
-        let beyond = match (reader.uncovered, reader.usable_secret()) {
+impl Reader {
+    /// The log as it is now, for any number of questions.
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        self.snapshot_for(&Query::new())
+    }
+
+    /// Like [`snapshot`](Self::snapshot), but where the index does not reach, the one pass that
+    /// must be made anyway also notes the matches of `query`.
+    pub fn snapshot_for(&self, query: &Query) -> Result<Snapshot> {
+        let beyond = match (self.uncovered, self.usable_secret()) {
             (Uncovered::Ignore, _) => Beyond::Ignore,
             (Uncovered::Vouch, Some(keys)) => Beyond::Vouch(&keys.entry_key),
             _ => Beyond::Count,
         };
-        let mut snapshot = Self::at(reader, query, reader.checkpoint()?, beyond)?;
-        let log = reader.location();
+        let mut snapshot = Snapshot::at(self, query, self.checkpoint()?, beyond)?;
+        let log = self.location();
         let (withheld, remedy) = match &snapshot.scan.tail {
             Tail::Clean => return Ok(snapshot),
-            Tail::Torn(_) => return snapshot.tell_of_torn_line().map(|()| snapshot),
+            Tail::Torn(..) => return snapshot.tell_of_torn_line().map(|()| snapshot),
             Tail::Bad(_, problem) => {
                 (format!("the end of {log} is withheld: {problem}"), RemedyKind::Repair)
             }
             Tail::Unvouched(count) => {
-                let ((key, _), later) =
-                    (reader.key()?, reader.await_checkpoint(snapshot.size() + count)?);
+                let (key, _) = self.key()?;
+                let later = self.await_checkpoint(snapshot.size() + count)?;
                 if let Some(later) = later.and_then(|later| later.verify(&key).ok()) {
-                    return Self::at(reader, query, later, Beyond::Ignore);
+                    return Snapshot::at(self, query, later, Beyond::Ignore);
                 }
-                let count = entries(*count);
-                (
-                    format!("withheld {count} past the checkpoint, which nothing vouches for"),
-                    RemedyKind::SignCheckpoint,
-                )
+                let withheld = format!("withheld {} past the checkpoint", entries(*count));
+                (withheld + ", which nothing vouches for", RemedyKind::SignCheckpoint)
             }
         };
-        reader
-            .observer
-            .notice(&Notice::new(NoticeKind::Withheld, withheld).with_remedy(remedy.of(log)));
+        let notice = Notice::new(NoticeKind::Withheld, withheld);
+        self.observer.notice(&notice.with_remedy(remedy.of(log)));
         snapshot.is_whole = false;
         Ok(snapshot)
     }
 
+    fn report_unusable_index(&self) {
+        let log = self.location();
+        let message = format!("the index does not fit {log}, so all of it was read");
+        let remedy = RemedyKind::RebuildIndex.of(log);
+        self.observer.notice(&Notice::new(NoticeKind::Index, message).with_remedy(remedy));
+    }
+}
+
+impl Snapshot {
     fn tell_of_torn_line(&self) -> Result<()> {
         let Reader { store, observer, .. } = &self.reader;
         if !store.is_being_written() && store.extent()?.end() == self.extent.end() {
@@ -81,21 +92,16 @@ impl Snapshot {
         Ok(())
     }
 
-    fn at(
-        reader: &Reader,
-        query: &Query,
-        checkpoint: Checkpoint,
-        beyond: Beyond<'_>,
-    ) -> Result<Self> {
+    fn at(reader: &Reader, query: &Query, checkpoint: Checkpoint, beyond: Beyond) -> Result<Self> {
         let mut extent = reader.store.extent()?;
         let covered = (checkpoint.size(), checkpoint.root());
-        let mut scan_from =
-            |map| scan_unindexed(reader, extent.as_mut(), map, covered, beyond, query);
+        let follow = Follow { store: &*reader.store, observer: &*reader.observer, covered, beyond };
+        let mut scan_from = |map| scan(&follow, extent.as_mut(), map, query);
         let whole_blocks = checkpoint.size() / BLOCK_ENTRIES;
         let mut index = Index::default();
         if reader.use_index {
             let key = reader.usable_secret().map(|keys| &keys.secrets.index);
-            index = index.reopen(reader.store.index_files(), key, |span| span.first < whole_blocks);
+            index = index.reopen(&*reader.store, key, |span| span.first < whole_blocks);
         }
         let blocks = index.blocks().min(whole_blocks);
         let scan = match BlockMap::resume(index, blocks).map(&mut scan_from) {
@@ -103,7 +109,7 @@ impl Snapshot {
             Some(Err(error)) if blocks == 0 || error.kind() != ErrorKind::Damaged => {
                 return Err(error);
             }
-            _ => scan_from(BlockMap::default()).inspect(|_| reader.index_was_useless())?,
+            _ => scan_from(BlockMap::default()).inspect(|_| reader.report_unusable_index())?,
         };
         let (reader, expected) = (reader.clone(), query.clone());
         let block_trees = HashMap::default();
@@ -134,23 +140,21 @@ impl Snapshot {
         if let Some(answer) = attempt(self)? {
             return Ok(answer);
         }
-        let known = (self.size(), self.scan.map.head.tree().root());
-        self.extent = self.reader.store.extent()?;
-        let (extent, map) = (self.extent.as_mut(), BlockMap::default());
-        self.scan =
-            scan_unindexed(&self.reader, extent, map, known, Beyond::Ignore, &self.expected)?;
-        self.reader.index_was_useless();
+        let (store, observer) = (&*self.reader.store, &*self.reader.observer);
+        let covered = (self.size(), self.scan.map.head.tree().root());
+        let follow = Follow { store, observer, covered, beyond: Beyond::Ignore };
+        self.extent = store.extent()?;
+        self.scan = scan(&follow, self.extent.as_mut(), BlockMap::default(), &self.expected)?;
+        self.reader.report_unusable_index();
         let changed = format!("{} changed while it was being read", self.reader.location());
         attempt(self)?.ok_or_else(|| Error::new(ErrorKind::Io, changed))
     }
 }
 
-fn scan_unindexed(
-    reader: &Reader,
+fn scan(
+    follow: &Follow,
     extent: &mut dyn Extent,
     mut map: BlockMap,
-    covered: (u64, Hash),
-    beyond: Beyond<'_>,
     query: &Query,
 ) -> Result<Scan> {
     let mut matching = Vec::new();
@@ -160,24 +164,6 @@ fn scan_unindexed(
             matching.push(block);
         }
     };
-    let (store, observer) = (reader.store.as_ref(), reader.observer.as_ref());
-    let follow = Follow { store, observer, covered, beyond };
     let tail = follow.run(&mut map, extent, |entry| query.matches(&entry), note)?;
     Ok(Scan { map, matching, tail })
-}
-
-impl Reader {
-    fn index_was_useless(&self) {
-        let log = self.location();
-        let message = format!("the index does not fit {log}, so all of it was read");
-        self.observer.notice(
-            &Notice::new(NoticeKind::Index, message).with_remedy(RemedyKind::RebuildIndex.of(log)),
-        );
-    }
-}
-
-impl fmt::Debug for Snapshot {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").field("size", &self.size()).finish_non_exhaustive()
-    }
 }

@@ -1,8 +1,8 @@
-//! Reads what a log's lines say, damaged or not, for a caller that holds its own verdict.
+//! Reads what a log's lines say, damaged or not, for a caller that has its own verdict.
 
 use std::ops::ControlFlow;
 
-use audit_core::AuditEntry;
+use audit_core::{AuditEntry, EntryId};
 
 use super::Reader;
 use crate::Result;
@@ -10,7 +10,7 @@ use crate::scan::scan;
 use crate::store::Place;
 
 impl Reader {
-    /// Shows `visit` the first `count` lines: the entry, or `None` where its own hash does not hold.
+    /// Shows `visit` the first `count` lines: the entry, or `None` where its own hash is wrong.
     /// Nothing vouches for them. Unlike a snapshot, it holds only a few lines at a time.
     pub fn unvouched_lines(
         &self,
@@ -28,5 +28,21 @@ impl Reader {
             Ok(if seen < count { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
         });
         scanned.map(drop)
+    }
+
+    /// The id on the first line that claims to be entry `sequence`. Nothing vouches for it.
+    pub fn claimed_id(&self, sequence: u64) -> Result<Option<EntryId>> {
+        let (mut extent, mark) = (self.store.extent()?, format!("\"sequence\":{sequence},"));
+        let (mut from, mut buffer) = (Place::default(), Vec::new());
+        while let Some(chunk) = extent.read(from, 1 << 20, &mut buffer)? {
+            let text = String::from_utf8_lossy(&buffer[..chunk.length]);
+            let marked = text.lines().filter(|line| line.contains(&mark));
+            let mut entries = marked.flat_map(AuditEntry::from_json);
+            if let Some(entry) = entries.find(|entry| entry.sequence() == sequence) {
+                return Ok(Some(entry.entry_id()));
+            }
+            from = chunk.next;
+        }
+        Ok(None)
     }
 }

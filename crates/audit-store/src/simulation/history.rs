@@ -125,7 +125,7 @@ impl History {
         self.steps.iter().filter_map(site_of)
     }
 
-    /// Cuts the power after each step, and gives the number of different states that were sound.
+    /// Cuts the power after each step, and gives the number of different states that kept every promise.
     pub fn cut_everywhere(&self) -> Result<usize, String> {
         self.explore(None, self.first_new..usize::MAX)
     }

@@ -37,7 +37,7 @@ fn a_power_cut_anywhere_loses_no_receipt_and_raises_no_alarm() {
         let threads = Vec::from_iter((0..cores as u64).map(|n| scope.spawn(move || explore(n))));
         threads.into_iter().map(|thread| thread.join().unwrap()).sum()
     });
-    println!("{states} different crash states were sound");
+    println!("{states} different crash states kept every promise");
 }
 
 #[test]
@@ -48,12 +48,12 @@ fn a_power_cut_while_the_index_grows_changes_no_answer() {
 #[test]
 fn a_kill_just_after_bytes_are_taken_back_leaves_no_mixture() {
     let histories = (0..60).filter_map(History::of_a_kill_after_taking_back);
-    assert!(histories.map(|history| sound(history.cut_everywhere())).sum::<usize>() > 50);
+    assert!(histories.map(|history| state_count(history.cut_everywhere())).sum::<usize>() > 50);
 }
 
 #[test]
 fn a_power_cut_during_a_repair_loses_no_evidence() {
-    sound(History::of_a_repair().cut_everywhere());
+    state_count(History::of_a_repair().cut_everywhere());
 }
 
 #[test]
@@ -63,7 +63,7 @@ fn a_power_cut_in_a_large_batch_or_a_merge_of_the_index_loses_nothing() {
     let steps = workload.run(&Image::default(), true).steps;
     let history = History::of(&workload, steps, "a large batch".to_owned());
     assert!(history.has_removed_a_run(), "nothing was merged");
-    sound(history.cut_everywhere());
+    state_count(history.cut_everywhere());
 }
 
 #[test]
@@ -78,16 +78,16 @@ fn any_one_change_may_fail_and_work_goes_on() {
                 break;
             }
             let name = format!("seed {seed}, where change {change} fails");
-            sound(History::of(&workload, finished.steps, name).cut_at_the_end());
+            state_count(History::of(&workload, finished.steps, name).cut_at_the_end());
         }
     }
 }
 
 fn cut_everywhere(seed: u64, bulk: usize) -> usize {
-    History::chain(seed, bulk).iter().map(|history| sound(history.cut_everywhere())).sum()
+    History::chain(seed, bulk).iter().map(|history| state_count(history.cut_everywhere())).sum()
 }
 
-fn sound(outcome: Result<usize, String>) -> usize {
+fn state_count(outcome: Result<usize, String>) -> usize {
     let states = outcome.unwrap_or_else(|story| panic!("{story}"));
     assert!(states > 0);
     states

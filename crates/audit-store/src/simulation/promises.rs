@@ -122,6 +122,6 @@ fn matches(reader: &Reader, query: &Query) -> Result<Vec<AuditEntry>, Error> {
     reader.snapshot()?.entries(query).collect()
 }
 
-fn require(holds: bool, otherwise: &str) -> Verdict {
-    if holds { Ok(()) } else { Err(otherwise.into()) }
+fn require(condition: bool, otherwise: &str) -> Verdict {
+    if condition { Ok(()) } else { Err(otherwise.into()) }
 }

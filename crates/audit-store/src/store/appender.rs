@@ -15,7 +15,7 @@ pub trait Appender: Send {
     /// Starts an empty log, over whatever an unfinished start has left.
     fn initialise(&mut self, verifier_key: &str, checkpoint: &str) -> Result<()>;
 
-    /// Whether the log is certain to be as this appender left it. It holds `size` entries if so.
+    /// Whether the entries are certain to be as this appender left them. There are `size` if so.
     fn is_untouched(&mut self, size: u64) -> bool;
 
     /// Takes the log as it now stands, and makes its entries from `durable` up to `size` durable.

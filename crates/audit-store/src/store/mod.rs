@@ -2,19 +2,16 @@
 //! interprets them.
 
 mod appender;
-mod extent;
-mod index_files;
 mod refusal;
 
 use std::fmt::Debug;
+use std::io::{self, Write};
 use std::path::Path;
 
 pub(crate) use appender::{Appender, Fragment, Lines, Locked, Stream};
 use audit_merkle::UnverifiedCheckpoint;
 pub(crate) use audit_verify::{Chunk, Layout, Place};
-pub(crate) use extent::Extent;
-pub(crate) use index_files::{Blob, Fill, IndexFiles};
-pub(crate) use refusal::{refusal, refusal_by_kept, vanished};
+pub(crate) use refusal::{refusal, vanished};
 
 use crate::{Result, Verification};
 
@@ -28,7 +25,7 @@ pub trait Store: Backend + Debug + Send + Sync + 'static {
     fn location(&self) -> String;
 }
 
-pub trait Backend {
+pub trait Backend: IndexFiles {
     fn presence(&self) -> Result<Presence>;
 
     /// The bytes of the checkpoint, if there is one.
@@ -42,8 +39,6 @@ pub trait Backend {
 
     /// What to call a part in a report.
     fn part_name(&self, part: u64) -> String;
-
-    fn index_files(&self) -> &dyn IndexFiles;
 
     /// Makes room for a log if there is none, but does not start one.
     fn appender(&self) -> Result<Box<dyn Appender>>;
@@ -83,4 +78,37 @@ impl Presence {
             |text| UnverifiedCheckpoint::parse(text).is_ok_and(|c| c.claimed_size() == 0);
         if checkpoint.is_none_or(claims_none) { Self::Unused } else { Self::Used }
     }
+}
+
+/// How a store hands its lines to a reader.
+pub trait Extent: Send {
+    /// Puts about `want` bytes of whole lines at the start of `buffer`, beginning at
+    /// `from` or at the first line after it. Only a part's last line may lack its LF.
+    fn read(&mut self, from: Place, want: usize, buffer: &mut Vec<u8>) -> Result<Option<Chunk>>;
+
+    fn end(&self) -> Place;
+
+    /// Names of things that lie among the lines and are no part of the log.
+    fn strays(&self) -> &[String] {
+        &[]
+    }
+}
+
+/// Keeps the index's files, which never change. Anyone may lose or alter them at any time.
+pub trait IndexFiles: Send + Sync {
+    fn list(&self) -> io::Result<Vec<String>>;
+
+    /// With `pin`, the file should stay readable even if it is removed.
+    fn open(&self, name: &str, pin: bool) -> io::Result<Box<dyn Blob>>;
+
+    /// Adds a file, which appears whole or not at all.
+    fn put(&self, name: &str, durable: bool, fill: Fill<'_>) -> io::Result<()>;
+
+    fn remove(&self, name: &str);
+}
+
+pub type Fill<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
+
+pub trait Blob: Send + Sync {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 }

@@ -10,10 +10,6 @@ impl dyn Store + '_ {
         refusal(&self.location(), problem)
     }
 
-    pub(crate) fn refuse_tail(&self, problem: Problem) -> Error {
-        Error::from(problem).with_remedy(RemedyKind::Repair.of(self.location()))
-    }
-
     pub(crate) fn no_log(&self) -> Error {
         Error::new(ErrorKind::NoLog, format_args!("there is no log at {}", self.location()))
     }
@@ -29,11 +25,6 @@ pub(crate) fn refusal(log: &str, problem: Problem) -> Error {
             .with_remedy(RemedyKind::ReplaceUsingKept.of(log)),
         _ => error.with_remedy(RemedyKind::Replace.of(log)),
     }
-}
-
-/// Refuses a log that only a checkpoint kept elsewhere shows to be wrong.
-pub(crate) fn refusal_by_kept(log: &str, problem: Problem) -> Error {
-    Error::from(problem).with_remedy(RemedyKind::ReplaceUsingKept.of(log))
 }
 
 pub(crate) fn vanished(store: &dyn Store) -> Problem {

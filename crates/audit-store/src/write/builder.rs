@@ -1,4 +1,3 @@
-use std::fmt;
 use std::sync::Arc;
 
 use audit_core::{AuditEvent, Draft};
@@ -11,7 +10,7 @@ use super::ids::IdMaker;
 use super::observer::GuardedObserver;
 use super::queue::Queue;
 use super::{Handle, Writer};
-use crate::keys::Keys;
+use crate::secret::Keys;
 use crate::store::Presence;
 use crate::{Error, ErrorKind, Observer, Reader, Result, Secret, Store};
 
@@ -19,6 +18,8 @@ use crate::{Error, ErrorKind, Observer, Reader, Result, Secret, Store};
 const SUCCESSOR: &str = "agent-audit.successor";
 
 /// Opens or makes a log for writing.
+#[derive(derive_more::Debug)]
+#[debug("WriterBuilder {{ store: {store:?}, .. }}")]
 #[must_use]
 pub struct WriterBuilder {
     store: Arc<dyn Store>,
@@ -111,23 +112,16 @@ impl WriterBuilder {
         // An empty log may be what an interrupted attempt left.
         let is_unused = presence == Presence::Unused;
         let writer = if is_unused { self.open_or_create() } else { self.create() }?;
-        writer
-            .append(vec![Draft::trusted(event)?])?
-            .into_iter()
-            .try_for_each(|one| one.map(drop))?;
+        writer.append(vec![Draft::trusted(event)?])?.pop().transpose()?;
         writer.flush()?;
         Ok(writer)
     }
 
     fn start(self, creation: Creation, refresh: Refresh) -> Result<Writer> {
         let Self { store, secret, signer, origin, observer } = self;
-        let opening = Opening {
-            store: store.as_ref(),
-            secret: &secret,
-            creation,
-            origin: origin.as_deref(),
-            observer: observer.as_ref(),
-        };
+        let origin = origin.as_deref();
+        let opening =
+            Opening { store: &*store, secret: &secret, creation, origin, observer: &*observer };
         let (key, appender) = opening.run()?;
         let keys = Arc::new(Keys::of(&key));
         let signer = signer.unwrap_or_else(|| Arc::new(key));
@@ -136,27 +130,17 @@ impl WriterBuilder {
             let message = format!("the signer holds the key {found}, and the secret is {expected}");
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }
+        let key_file = if let Secret::File(path) = secret { Some(path) } else { None };
         let context = Arc::new(Context {
             store,
             observer: GuardedObserver(observer),
             signer,
             ids: IdMaker::new(&keys.secrets.entry_id),
             keys,
-            key_file: if let Secret::File(path) = &secret {
-                std::path::absolute(path).ok()
-            } else {
-                None
-            },
+            key_file: key_file.and_then(|path| std::path::absolute(path).ok()),
             index_failure_told: false.into(),
         });
-        let mut engine = Engine::new(context.clone(), appender);
-        engine.open(refresh)?;
+        let engine = Engine::open(context.clone(), appender, refresh)?;
         Ok(Writer(Arc::new(Handle(Queue::start(context, engine)?))))
-    }
-}
-
-impl fmt::Debug for WriterBuilder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WriterBuilder").field("store", &self.store).finish_non_exhaustive()
     }
 }

@@ -7,7 +7,7 @@ use audit_merkle::Signer;
 
 use super::ids::IdMaker;
 use super::observer::GuardedObserver;
-use crate::keys::Keys;
+use crate::secret::Keys;
 use crate::{Error, ErrorKind, NoticeKind, Result, Store};
 
 /// The `agent_did` of the entries that a writer makes itself.

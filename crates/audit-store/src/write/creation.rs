@@ -6,13 +6,11 @@ use audit_merkle::tree::empty_root;
 use audit_merkle::{Checkpoint, SigningKey};
 use zeroize::Zeroizing;
 
-use crate::RemedyKind;
 use crate::directory::disk;
 use crate::directory::small_files::shown;
-use crate::store::vanished;
-use crate::store::{Appender, Locked, Presence};
+use crate::store::{Appender, Locked, Presence, vanished};
 use crate::trust::read_header;
-use crate::{Error, ErrorKind, NoticeKind, Observer, Result, Secret, Store};
+use crate::{Error, ErrorKind, NoticeKind, Observer, RemedyKind, Result, Secret, Store};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Creation {

@@ -5,17 +5,17 @@ use std::time::{Duration, Instant};
 
 use audit_core::{AuditEntry, Draft, Hash};
 use audit_merkle::{Checkpoint, SignerError};
+use audit_verify::entries;
 
 use super::context::Context;
 use super::log_state::{LogState, Stale};
-use super::sealer::Disposition;
+use super::sealer::Dispositions;
 use super::session::Session;
 use crate::directory::disk;
 use crate::directory::small_files::shown;
 use crate::index::{BLOCK_ENTRIES, Index};
 use crate::store::{Appender, Lines, Locked};
 use crate::{Error, ErrorKind, NoticeKind, Problem, ProblemKind, Result};
-use audit_verify::entries;
 
 /// Past this, a commit writes the checkpoint itself, and fails if it cannot store it.
 const OVERDUE: Duration = Duration::from_millis(500);
@@ -28,7 +28,7 @@ pub(super) struct Engine {
     seen: Seen,
     failed_sync: Option<Error>,
     uncovered_since: Option<Instant>,
-    unmerged: Option<Index>,
+    pub unmerged: Option<Index>,
     unannounced: Vec<AuditEntry>,
     lines: Lines,
     has_missed_key: bool,
@@ -53,31 +53,23 @@ pub(super) enum Refresh {
 }
 
 impl Engine {
-    pub fn new(context: Arc<Context>, appender: Box<dyn Appender>) -> Self {
-        let (seen, unannounced, lines) = Default::default();
-        let (state, failed_sync, uncovered_since, unmerged) = Default::default();
-        Self {
+    pub fn open(context: Arc<Context>, appender: Box<dyn Appender>, how: Refresh) -> Result<Self> {
+        let mut engine = Self {
             context,
             appender,
-            state,
-            seen,
-            failed_sync,
-            uncovered_since,
-            unmerged,
-            unannounced,
-            lines,
+            state: None,
+            seen: Seen::default(),
+            failed_sync: None,
+            uncovered_since: None,
+            unmerged: None,
+            unannounced: Vec::new(),
+            lines: Lines::default(),
             has_missed_key: false,
-        }
+        };
+        engine.run(how, |_| Ok(())).map(|()| engine)
     }
 
-    pub fn open(&mut self, refresh: Refresh) -> Result<()> {
-        self.run(refresh, |_| Ok(()))
-    }
-
-    pub fn append<'d>(
-        &mut self,
-        drafts: impl Iterator<Item = &'d Draft> + Clone,
-    ) -> Result<Vec<Disposition>> {
+    pub fn append<'d>(&mut self, drafts: impl Iterator<Item = &'d Draft>) -> Result<Dispositions> {
         if self.uncovered_since.is_some_and(|since| since.elapsed() > OVERDUE) {
             // A failure of the signer costs no receipt, and the background thread reports it.
             drop(self.try_checkpoint()?);
@@ -116,10 +108,6 @@ impl Engine {
     /// Whether there is a checkpoint to write or an index to merge.
     pub fn has_maintenance(&self) -> bool {
         self.failed_sync.is_none() && (self.uncovered_since.is_some() || self.unmerged.is_some())
-    }
-
-    pub fn take_unmerged(&mut self) -> Option<Index> {
-        self.unmerged.take()
     }
 
     /// The entries added since the last call, in order.
@@ -180,10 +168,12 @@ impl Engine {
                 let load =
                     if refresh == Refresh::Repair { LogState::rebuild } else { LogState::load };
                 let (mut state, mut tail) = load(context)?;
-                if self.seen.is_kept_by(&mut state, context)?.is_err() {
+                let mut checked = self.seen.check_kept_by(&mut state, context);
+                if checked.as_ref().is_err_and(Stale::is_cause_of) {
                     (state, tail) = LogState::rebuild(context)?;
-                    self.seen.is_kept_by(&mut state, context)??;
+                    checked = self.seen.check_kept_by(&mut state, context);
                 }
+                checked?;
                 (state, Some(tail))
             }
         };
@@ -202,9 +192,9 @@ impl Engine {
 }
 
 impl Seen {
-    /// A log can be sound in itself, and still not be the one that this writer gave receipts for.
-    fn is_kept_by(self, state: &mut LogState, context: &Context) -> Result<Result<(), Stale>> {
-        let Some(last) = self.size.checked_sub(1) else { return Ok(Ok(())) };
+    /// A log can be valid in itself, and still not be the one that this writer gave receipts for.
+    fn check_kept_by(self, state: &mut LogState, context: &Context) -> Result<()> {
+        let Some(last) = self.size.checked_sub(1) else { return Ok(()) };
         let refuse = |kind, sequence, message: String| {
             Err(context.store.refuse(Problem::new(kind, Some(sequence), message)))
         };
@@ -215,9 +205,7 @@ impl Seen {
                 format!("the log had {had} and now has {size}: it was cut or rolled back");
             return refuse(ProblemKind::Rollback, size, message);
         }
-        let Some(block) = state.read_block(context, last / BLOCK_ENTRIES)? else {
-            return Ok(Err(Stale));
-        };
+        let block = state.read_block(context, last / BLOCK_ENTRIES)?;
         if block.get((last % BLOCK_ENTRIES) as usize).copied() != self.last_hash {
             let message = format!("entry {last} is not the one that this writer saw there");
             return refuse(ProblemKind::Rewritten, last, message);
@@ -228,6 +216,6 @@ impl Seen {
                 format!("the checkpoint of {log} was replaced by an older one; no entry is lost");
             context.observer.tell(NoticeKind::Background, message);
         }
-        Ok(Ok(()))
+        Ok(())
     }
 }

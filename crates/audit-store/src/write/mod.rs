@@ -10,11 +10,9 @@ mod observer;
 mod output;
 mod pending;
 mod queue;
-mod receipt;
 mod sealer;
 mod session;
 
-use std::fmt;
 use std::sync::Arc;
 
 use audit_core::Draft;
@@ -22,10 +20,8 @@ use audit_merkle::{Checkpoint, LogSecrets, VerifierKey};
 
 pub use builder::WriterBuilder;
 use context::Context;
-pub use pending::Pending;
-use pending::promise;
+pub use pending::{Outcomes, Pending, Receipt};
 use queue::{Job, Queue};
-pub use receipt::{Outcomes, Receipt};
 
 use crate::{NoticeKind, Reader, Result};
 
@@ -33,7 +29,8 @@ use crate::{NoticeKind, Reader, Result};
 ///
 /// A checkpoint follows each entry within a second. Dropping the last clone closes the writer,
 /// with a notice if that fails.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Writer({:?})", self.queue().context.store)]
 pub struct Writer(Arc<Handle>);
 
 /// The callers' share of the queue. Its threads hold it too, so they cannot be the ones to close it.
@@ -42,12 +39,12 @@ struct Handle(Arc<Queue>);
 impl Writer {
     /// Adds the drafts, and returns once they are durable. After an error none has a receipt.
     pub fn append(&self, drafts: Vec<Draft>) -> Result<Outcomes> {
-        self.request(|promise| Job::Append(drafts, Some(promise)), true).wait()
+        self.queue().request(|promise| Job::Append(drafts, Some(promise)), true).wait()
     }
 
     /// Queues the drafts after all that came before, and never blocks.
     pub fn submit(&self, drafts: Vec<Draft>) -> Pending<Outcomes> {
-        self.request(|promise| Job::Append(drafts, Some(promise)), false)
+        self.queue().request(|promise| Job::Append(drafts, Some(promise)), false)
     }
 
     /// Queues the drafts with nobody waiting, so a crash may lose them. A failure is a notice,
@@ -65,7 +62,7 @@ impl Writer {
 
     /// Commits all that is queued, and signs a checkpoint over the whole log.
     pub fn checkpoint(&self) -> Result<Checkpoint> {
-        self.request(Job::Checkpoint, true).wait()
+        self.queue().request(Job::Checkpoint, true).wait()
     }
 
     /// Like [`checkpoint`](Self::checkpoint), but fails too if an unsynced event has failed since
@@ -77,7 +74,7 @@ impl Writer {
 
     /// Flushes, and ends writing for every clone. Closing again does nothing.
     pub fn close(&self) -> Result<()> {
-        self.0.close()
+        self.queue().close()
     }
 
     /// How many events from [`submit_unsynced`](Self::submit_unsynced) were not recorded.
@@ -106,41 +103,13 @@ impl Writer {
     fn queue(&self) -> &Arc<Queue> {
         &self.0.0
     }
-
-    fn request<T>(
-        &self,
-        job: impl FnOnce(pending::Promise<T>) -> Job,
-        may_block: bool,
-    ) -> Pending<T> {
-        let (mut promise, pending) = promise();
-        if let Err(error) = self.queue().context.may_wait() {
-            promise.settle(Err(error));
-            return pending;
-        }
-        pending.in_commit(self.queue().push(job(promise), may_block))
-    }
-}
-
-impl Handle {
-    fn close(&self) -> Result<()> {
-        self.0.context.may_wait()?;
-        let (promise, pending) = promise();
-        let was_open = self.0.close(Job::Checkpoint(promise));
-        self.0.after_unreported(if was_open { pending.wait().map(drop) } else { Ok(()) })
-    }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        if let Err(error) = self.close() {
+        if let Err(error) = self.0.close() {
             let message = format!("the log was not closed cleanly: {error}");
             self.0.context.observer.tell(NoticeKind::Background, message);
         }
-    }
-}
-
-impl fmt::Debug for Writer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Writer").field(&self.queue().context.store).finish()
     }
 }

@@ -3,10 +3,9 @@
 use std::sync::mpsc;
 use std::{panic, thread};
 
-use audit_core::{AuditEntry, Draft, StoredLine};
+use audit_core::{AuditEntry, StoredLine};
 use audit_merkle::EntryKey;
 
-use super::sealer::Sealer;
 use crate::store::{Appender, Lines, Place, Stream};
 use crate::{Error, ErrorKind, Result};
 
@@ -15,32 +14,26 @@ const PART_BYTES: usize = 256 << 10;
 /// Fewer drafts than this do not repay the start of a thread.
 pub(super) const MIN_TO_STREAM: usize = 1024;
 
-pub(super) struct Written<T> {
-    pub entries: Vec<AuditEntry>,
-    /// The place of each entry, and then of their end.
-    pub places: Vec<Place>,
-    pub digest: T,
-}
+/// The entries, the place of each and then of their end, and what `digest` made of them.
+type Written<T> = (Vec<AuditEntry>, Vec<Place>, T);
 
-pub(super) fn at_once<'d, T>(
-    sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
+pub(super) fn at_once<T>(
+    entries: Vec<AuditEntry>,
     key: &EntryKey,
     lines: &mut Lines,
     appender: &mut dyn Appender,
     digest: impl FnOnce(&[AuditEntry]) -> T,
 ) -> Result<Written<T>> {
-    let mut entries = Vec::new();
-    sealer.seal(usize::MAX, &mut entries);
     fill(lines, key, &entries);
     let digest = digest(&entries);
     let places = if entries.is_empty() { Vec::new() } else { appender.append(lines, &entries)? };
-    Ok(Written { entries, places, digest })
+    Ok((entries, places, digest))
 }
 
 /// Signs and writes each part on another thread, while this one seals the next. `digest` runs
 /// during the sync.
-pub(super) fn in_parts<'d, T>(
-    sealer: &mut Sealer<'_, 'd, impl Iterator<Item = &'d Draft>>,
+pub(super) fn in_parts<T>(
+    mut seal: impl FnMut(usize) -> Vec<AuditEntry>,
     key: &EntryKey,
     count: usize,
     stream: &mut dyn Stream,
@@ -65,19 +58,14 @@ pub(super) fn in_parts<'d, T>(
         let writer = writer
             .spawn_scoped(scope, write)
             .map_err(|error| Error::caused_by(ErrorKind::Io, "cannot start a thread", error))?;
-        loop {
-            let mut part = Vec::with_capacity(PART_BYTES / 512);
-            sealer.seal(PART_BYTES, &mut part);
-            if part.is_empty() || sender.send(part).is_err() {
-                break;
-            }
-        }
+        let sealed = std::iter::repeat_with(|| seal(PART_BYTES));
+        let _ = sealed.take_while(|part| !part.is_empty()).try_for_each(|part| sender.send(part));
         drop(sender);
         // Nothing comes back only if the write failed.
         let entries = given_back.recv().unwrap_or_default();
         let digest = digest(&entries);
         let places = writer.join().unwrap_or_else(|panic| panic::resume_unwind(panic))?;
-        Ok(Written { entries, places, digest })
+        Ok((entries, places, digest))
     })
 }
 

@@ -1,100 +1,70 @@
-use std::pin::Pin;
-use std::sync::{Arc, Condvar, Mutex, OnceLock};
-use std::task::{Context, Poll, Waker};
+//! What a caller gets back from a writer.
 
-use crate::{Error, ErrorKind, Result, lock, unpoisoned};
+use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll};
+
+use audit_core::AuditEntry;
+use futures_channel::oneshot;
+
+use crate::{Error, ErrorKind, Result};
+
+/// What became of each draft of a batch, in order. One that is refused costs only itself.
+pub type Outcomes = Vec<Result<Receipt>>;
+
+/// An entry that is durable.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Receipt {
+    pub(super) entry: AuditEntry,
+    pub(super) is_new: bool,
+}
+
+impl Receipt {
+    /// The entry.
+    pub fn entry(&self) -> &AuditEntry {
+        &self.entry
+    }
+
+    /// The entry, owned.
+    pub fn into_entry(self) -> AuditEntry {
+        self.entry
+    }
+
+    /// False if the event was a retry, and this is the entry that the first attempt made.
+    pub fn is_new(&self) -> bool {
+        self.is_new
+    }
+}
 
 /// Work that has its place in a writer's queue. Call [`wait`](Self::wait), or await it on any
 /// runtime. Dropping it does not stop the work.
 #[derive(Debug)]
 #[must_use = "only the outcome says whether the work is durable"]
 pub struct Pending<T> {
-    slot: Arc<Slot<T>>,
-    commit: Option<Arc<CommitSignal>>,
+    pub(super) outcome: oneshot::Receiver<Result<T>>,
+    /// `None` if the outcome has been sent already.
+    pub(super) commit: Option<CommitSignal>,
 }
 
-/// Given when a commit has ended. One system call then wakes all its callers, and not one each.
-#[derive(Debug, Default)]
-pub(super) struct CommitSignal(OnceLock<()>);
+/// Set when a commit has ended. One system call then wakes all its callers, and not one each.
+pub(super) type CommitSignal = Arc<OnceLock<()>>;
 
-impl CommitSignal {
-    pub fn notify(&self) {
-        let _already_set = self.0.set(());
-    }
-}
-
-/// The side that gives the outcome.
-pub(super) struct Promise<T>(Option<Arc<Slot<T>>>);
-
-#[derive(Debug)]
-struct Slot<T> {
-    state: Mutex<State<T>>,
-    settled: Condvar,
-}
-
-#[derive(Debug)]
-struct State<T> {
-    outcome: Option<Result<T>>,
-    waker: Option<Waker>,
-    has_sleeper: bool,
-}
-
-pub(super) fn promise<T>() -> (Promise<T>, Pending<T>) {
-    let state = Mutex::new(State { outcome: None, waker: None, has_sleeper: false });
-    let slot = Arc::new(Slot { state, settled: Condvar::new() });
-    (Promise(Some(slot.clone())), Pending { slot, commit: None })
-}
+/// The side that gives the outcome. Only a panic drops it unused.
+pub(super) type Promise<T> = oneshot::Sender<Result<T>>;
 
 impl<T> Pending<T> {
-    pub(super) fn in_commit(self, commit: Option<Arc<CommitSignal>>) -> Self {
-        Self { commit, ..self }
-    }
-
     /// Blocks until the outcome is known.
-    pub fn wait(self) -> Result<T> {
-        if let Some(CommitSignal(ended)) = self.commit.as_deref() {
-            ended.wait();
-        }
-        let mut state = lock(&self.slot.state);
-        loop {
-            if let Some(outcome) = state.outcome.take() {
-                return outcome;
-            }
-            state.has_sleeper = true;
-            state = unpoisoned(self.slot.settled.wait(state));
-        }
+    pub fn wait(mut self) -> Result<T> {
+        self.commit.as_deref().map(OnceLock::wait);
+        self.outcome.try_recv().ok().flatten().unwrap_or_else(|| Err(panicked()))
     }
 }
 
 impl<T> Future for Pending<T> {
     type Output = Result<T>;
 
-    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
-        let mut state = lock(&self.slot.state);
-        state.waker = Some(context.waker().clone());
-        state.outcome.take().map_or(Poll::Pending, Poll::Ready)
-    }
-}
-
-impl<T> Promise<T> {
-    pub fn settle(&mut self, outcome: Result<T>) {
-        let Some(slot) = self.0.take() else { return };
-        let mut state = lock(&slot.state);
-        state.outcome = Some(outcome);
-        let (waker, has_sleeper) = (state.waker.take(), state.has_sleeper);
-        drop(state);
-        if has_sleeper {
-            slot.settled.notify_one();
-        }
-        waker.into_iter().for_each(Waker::wake);
-    }
-}
-
-impl<T> Drop for Promise<T> {
-    fn drop(&mut self) {
-        if self.0.is_some() {
-            self.settle(Err(panicked()));
-        }
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
+        Pin::new(&mut self.outcome).poll(context).map(|it| it.unwrap_or_else(|_| Err(panicked())))
     }
 }
 

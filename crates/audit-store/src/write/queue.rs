@@ -12,12 +12,12 @@ use std::vec;
 
 use audit_core::Draft;
 use audit_merkle::Checkpoint;
+use futures_channel::oneshot;
 
 use super::context::Context;
 use super::engine::Engine;
-use super::pending::{CommitSignal, Promise, panicked};
+use super::pending::{CommitSignal, Outcomes, Pending, Promise, Receipt, panicked};
 use super::sealer::Disposition;
-use super::{Outcomes, Receipt};
 use crate::index::merge_runs;
 use crate::{Error, ErrorKind, NoticeKind, Observer, Result, lock, unpoisoned};
 
@@ -45,7 +45,7 @@ pub(super) struct Queue {
 struct State {
     jobs: Vec<Job>,
     /// Of the commit that will take `jobs`.
-    signal: Arc<CommitSignal>,
+    signal: CommitSignal,
     bytes: usize,
     waiting_for_room: usize,
     committing: bool,
@@ -60,26 +60,37 @@ struct State {
 
 impl Queue {
     pub fn start(context: Arc<Context>, engine: Engine) -> Result<Arc<Self>> {
-        let state =
-            Mutex::new(State { has_maintenance: engine.has_maintenance(), ..State::default() });
-        let (closing, jobs_ready, room_made, maintenance_due) = Default::default();
-        let engine = Mutex::new(engine);
+        let state = State { has_maintenance: engine.has_maintenance(), ..State::default() };
         let queue = Arc::new(Self {
             context,
-            engine,
-            state,
-            closing,
-            jobs_ready,
-            room_made,
-            maintenance_due,
+            engine: engine.into(),
+            state: state.into(),
+            closing: Mutex::default(),
+            jobs_ready: Condvar::new(),
+            room_made: Condvar::new(),
+            maintenance_due: Condvar::new(),
         });
         queue.spawn(&mut lock(&queue.state), "audit-checkpoint", Self::maintain)?;
         Ok(queue)
     }
 
+    /// As [`push`](Self::push), for a job whose outcome is wanted.
+    pub fn request<T>(
+        self: &Arc<Self>,
+        job: impl FnOnce(Promise<T>) -> Job,
+        may_block: bool,
+    ) -> Pending<T> {
+        let (promise, outcome) = oneshot::channel();
+        if let Err(error) = self.context.may_wait() {
+            self.fail(job(promise), &error);
+            return Pending { outcome, commit: None };
+        }
+        Pending { outcome, commit: self.push(job(promise), may_block) }
+    }
+
     /// Queues `job`. With `may_block`, the caller commits it if nobody else is committing.
     /// Gives the signal of its commit, if that is still to come.
-    pub fn push(self: &Arc<Self>, mut job: Job, may_block: bool) -> Option<Arc<CommitSignal>> {
+    pub fn push(self: &Arc<Self>, job: Job, may_block: bool) -> Option<CommitSignal> {
         let mut state = lock(&self.state);
         let leads = may_block && !state.committing && state.jobs.is_empty();
         let admitted = if state.closed {
@@ -92,7 +103,7 @@ impl Queue {
         };
         if let Err(error) = admitted {
             drop(state);
-            self.fail(&mut job, &error);
+            self.fail(job, &error);
             return None;
         }
         let was_empty = state.jobs.is_empty();
@@ -116,9 +127,8 @@ impl Queue {
     pub fn wait_for_room(&self) {
         let mut state = lock(&self.state);
         state.waiting_for_room += 1;
-        state =
-            unpoisoned(self.room_made.wait_while(state, |state| state.bytes >= MAX_QUEUED_BYTES));
-        state.waiting_for_room -= 1;
+        let is_full = |state: &mut State| state.bytes >= MAX_QUEUED_BYTES;
+        unpoisoned(self.room_made.wait_while(state, is_full)).waiting_for_room -= 1;
     }
 
     pub fn lost(&self) -> u64 {
@@ -130,20 +140,22 @@ impl Queue {
         lock(&self.state).unreported.take().map_or(outcome, Err)
     }
 
-    /// Finishes what is queued, then `last`, and stops the threads. False if closed already.
-    pub fn close(&self, last: Job) -> bool {
+    /// Finishes what is queued, signs it, and stops the threads.
+    pub fn close(&self) -> Result<()> {
+        self.context.may_wait()?;
         let _closing = lock(&self.closing);
         let mut state = lock(&self.state);
         if std::mem::replace(&mut state.closed, true) {
-            return false;
+            return state.unreported.take().map_or(Ok(()), Err);
         }
-        state.jobs.push(last);
+        let (promise, outcome) = oneshot::channel();
+        state.jobs.push(Job::Checkpoint(promise));
         state = unpoisoned(self.jobs_ready.wait_while(state, |state| state.committing));
         let threads = std::mem::take(&mut self.commit_queued(state).threads);
         self.maintenance_due.notify_all();
         threads.into_iter().for_each(|thread| drop(thread.join()));
         self.merge_index();
-        true
+        self.after_unreported(Pending { outcome, commit: None }.wait().map(drop))
     }
 
     fn spawn(self: &Arc<Self>, state: &mut State, name: &str, work: fn(&Self)) -> Result<()> {
@@ -176,12 +188,12 @@ impl Queue {
         // After a panic every job that is left fails, and the queue goes on.
         let mut jobs = jobs.into_iter();
         if catch_unwind(AssertUnwindSafe(|| self.commit(&mut jobs))).is_err() {
-            for mut job in jobs {
-                drop(catch_unwind(AssertUnwindSafe(|| self.fail(&mut job, &panicked()))));
+            for job in jobs {
+                drop(catch_unwind(AssertUnwindSafe(|| self.fail(job, &panicked()))));
             }
             self.schedule_maintenance();
         }
-        signal.notify();
+        let _already_set = signal.set(());
         let mut state = lock(&self.state);
         state.committing = false;
         if state.closed || !state.jobs.is_empty() {
@@ -226,30 +238,26 @@ impl Queue {
                 Disposition::Refused(error) => Some(Err(error)),
             })
         });
-        for mut job in jobs {
-            match (&mut job, &mut outcomes) {
-                (Job::Checkpoint(promise), _) => {
-                    signed.iter().for_each(|s| promise.settle(s.clone()))
-                }
+        for job in jobs {
+            match (job, &mut outcomes) {
+                (Job::Checkpoint(promise), _) => drop(signed.clone().map(|it| promise.send(it))),
                 (job, Err(error)) => self.fail(job, error),
                 (Job::Append(drafts, Some(promise)), Ok(outcomes)) => {
-                    promise.settle(Ok(outcomes.take(drafts.len()).collect()));
+                    drop(promise.send(Ok(outcomes.take(drafts.len()).collect())));
                 }
                 (Job::Append(drafts, None), Ok(outcomes)) => {
-                    outcomes
-                        .take(drafts.len())
-                        .filter_map(Result::err)
-                        .for_each(|e| self.lose(1, &e));
+                    let errors = outcomes.take(drafts.len()).filter_map(Result::err);
+                    errors.for_each(|error| self.lose(1, &error));
                 }
             }
         }
     }
 
-    fn fail(&self, job: &mut Job, error: &Error) {
+    fn fail(&self, job: Job, error: &Error) {
         match job {
-            Job::Append(_, Some(promise)) => promise.settle(Err(error.clone())),
+            Job::Append(_, Some(promise)) => drop(promise.send(Err(error.clone()))),
             Job::Append(drafts, None) => self.lose(drafts.len() as u64, error),
-            Job::Checkpoint(promise) => promise.settle(Err(error.clone())),
+            Job::Checkpoint(promise) => drop(promise.send(Err(error.clone()))),
         }
     }
 
@@ -290,8 +298,8 @@ impl Queue {
     }
 
     fn merge_index(&self) {
-        let Some(index) = lock(&self.engine).take_unmerged() else { return };
-        let (files, key) = (self.context.store.index_files(), &self.context.keys.secrets.index);
+        let Some(index) = lock(&self.engine).unmerged.take() else { return };
+        let (files, key) = (&*self.context.store, &self.context.keys.secrets.index);
         let current = index.reopen(files, Some(key), |span| span.end() <= index.blocks());
         merge_runs(files, key, &current).unwrap_or_else(|error| self.context.index_failed(&error));
     }

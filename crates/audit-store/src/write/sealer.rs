@@ -1,9 +1,11 @@
 //! Gives drafts their places in the chain, which is the one step that cannot be shared out.
 
+use std::collections::VecDeque;
+
 use audit_core::{AuditEntry, Draft, EntryId, Hash, Link, Timestamp};
 use foldhash::HashMap;
 
-use super::context::Context;
+use super::ids::IdMaker;
 use crate::block_map::BlockMap;
 use crate::{Error, ErrorKind};
 
@@ -15,80 +17,65 @@ pub(super) enum Disposition {
     Refused(Error),
 }
 
-pub(super) struct Sealer<'a, 'd, D> {
-    context: &'a Context,
-    drafts: D,
-    /// By position, the dispositions of the drafts that chose an id which the log has.
-    known: HashMap<usize, Disposition>,
+/// For each draft of a commit, in order.
+pub(super) type Dispositions = Vec<Disposition>;
+
+#[derive(Default)]
+pub(super) struct Sealer<'d> {
+    /// The drafts that are yet to be sealed, with their positions.
+    pub waiting: VecDeque<(usize, &'d Draft)>,
     /// The position of each sealed entry that chose its id.
     chosen: HashMap<EntryId, usize>,
     /// Drafts that chose the id of a sealed entry: their position, and that of the entry.
     duplicates: Vec<(usize, usize, &'d Draft)>,
-    dispositions: Vec<Disposition>,
+    dispositions: Dispositions,
     first_sequence: u64,
     sealed: usize,
     previous: Option<Hash>,
-    now: Timestamp,
 }
 
-impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
-    pub fn new(
-        context: &'a Context,
-        map: &BlockMap,
-        drafts: D,
-        known: HashMap<usize, Disposition>,
-    ) -> Self {
-        let (chosen, duplicates, dispositions, sealed) = Default::default();
-        let (first_sequence, previous, now) = (map.size(), map.head.last_hash(), Timestamp::now());
-        Self {
-            context,
-            drafts,
-            known,
-            chosen,
-            duplicates,
-            dispositions,
-            first_sequence,
-            sealed,
-            previous,
-            now,
-        }
+impl<'d> Sealer<'d> {
+    pub fn after(map: &BlockMap) -> Self {
+        Self { first_sequence: map.size(), previous: map.head.last_hash(), ..Self::default() }
     }
 
-    /// Adds to `entries` until about `bytes` are sealed, or no draft is left.
-    pub fn seal(&mut self, bytes: usize, entries: &mut Vec<AuditEntry>) {
-        let mut size = 0;
+    /// `earlier` is the entry of the log that has the id which `draft` chose. It is compared at
+    /// once, so that small drafts cannot make the writer hold many large entries.
+    pub fn add(&mut self, draft: &'d Draft, earlier: Option<AuditEntry>) {
+        if earlier.is_none() {
+            self.waiting.push_back((self.dispositions.len(), draft));
+        }
+        let disposition = earlier.map(|earlier| retry_or_conflict(draft, earlier));
+        self.dispositions.push(disposition.unwrap_or(Disposition::Added));
+    }
+
+    /// The next entries, until about `bytes` are sealed or no draft is left.
+    pub fn seal(&mut self, ids: &IdMaker, now: Timestamp, bytes: usize) -> Vec<AuditEntry> {
+        let (mut entries, mut size) = (Vec::with_capacity(self.waiting.len().min(bytes / 512)), 0);
         while size < bytes
-            && let Some(draft) = self.drafts.next()
+            && let Some((at, draft)) = self.waiting.pop_front()
         {
             let id = draft.event().get_entry_id();
-            if let Some(disposition) = id.and_then(|_| self.known.remove(&self.dispositions.len()))
-            {
-                self.dispositions.push(disposition);
-                continue;
-            }
             if let Some(&position) = id.and_then(|id| self.chosen.get(&id)) {
-                self.duplicates.push((self.dispositions.len(), position, draft));
-                self.dispositions.push(Disposition::Added);
+                self.duplicates.push((at, position, draft));
                 continue;
             }
             let sequence = self.first_sequence + self.sealed as u64;
-            let link =
-                Link::new(sequence, self.previous, self.context.ids.make(sequence), self.now);
-            match draft.seal(link) {
+            match draft.seal(Link::new(sequence, self.previous, ids.make(sequence), now)) {
                 Ok(entry) => {
                     self.chosen.extend(id.map(|id| (id, self.sealed)));
                     (self.previous, self.sealed) = (Some(entry.entry_hash()), self.sealed + 1);
                     size += draft.size();
                     entries.push(entry);
-                    self.dispositions.push(Disposition::Added);
                 }
-                Err(error) => self.dispositions.push(Disposition::Refused(error.into())),
+                Err(error) => self.dispositions[at] = Disposition::Refused(error.into()),
             }
         }
+        entries
     }
 
     /// The disposition of each draft, given all that was sealed.
-    pub fn dispositions(mut self, entries: &[AuditEntry]) -> Vec<Disposition> {
+    pub fn dispositions(mut self, entries: &[AuditEntry]) -> Dispositions {
         for (disposition, position, draft) in self.duplicates {
             self.dispositions[disposition] = retry_or_conflict(draft, entries[position].clone());
         }
@@ -96,7 +83,7 @@ impl<'a, 'd, D: Iterator<Item = &'d Draft>> Sealer<'a, 'd, D> {
     }
 }
 
-pub(super) fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Disposition {
+fn retry_or_conflict(draft: &Draft, earlier: AuditEntry) -> Disposition {
     if draft.is_retry_of(&earlier) {
         return Disposition::Repeated(Box::new(earlier));
     }

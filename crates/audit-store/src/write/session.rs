@@ -2,18 +2,17 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use audit_core::{AuditEntry, AuditEvent, Draft, EntryId};
+use audit_core::{AuditEntry, AuditEvent, Draft, EntryId, Timestamp};
 use audit_merkle::{Checkpoint, SignerError};
-use foldhash::HashMap;
 
 use super::context::{Context, PRODUCT};
 use super::log_state::{LogState, Stale};
-use super::output::{self, MIN_TO_STREAM, Written};
-use super::sealer::{Disposition, Sealer, retry_or_conflict};
+use super::output::{self, MIN_TO_STREAM};
+use super::sealer::{Dispositions, Sealer};
 use crate::follow::Tail;
 use crate::index::EntryKeys;
 use crate::store::{Appender, Lines};
-use crate::{ErrorKind, NoticeKind, Result};
+use crate::{Error, ErrorKind, NoticeKind, RemedyKind, Result};
 
 /// The type of the entry that records bytes being set aside.
 const RECOVERY: &str = "agent-audit.recovery";
@@ -29,35 +28,28 @@ pub(super) struct Session<'a> {
 
 impl Session<'_> {
     /// Adds the drafts with one sync. If it fails, the state is as it was.
-    pub fn append<'d>(
-        &mut self,
-        drafts: impl Iterator<Item = &'d Draft> + Clone,
-    ) -> Result<Vec<Disposition>> {
+    pub fn append<'d>(&mut self, drafts: impl Iterator<Item = &'d Draft>) -> Result<Dispositions> {
         // All looking up comes first, so that it never meets lines that are half written.
-        let (mut known, mut count) = (HashMap::default(), 0);
-        for draft in drafts.clone() {
-            if let Some(id) = draft.event().get_entry_id() {
-                // Settled at once, so that small drafts cannot make it hold many large entries.
-                known.extend(self.find(id)?.map(|found| (count, retry_or_conflict(draft, found))));
-            }
-            count += 1;
+        let mut sealer = Sealer::after(&self.state.map);
+        for draft in drafts {
+            sealer.add(draft, draft.event().get_entry_id().map_or(Ok(None), |id| self.find(id))?);
         }
-        let (key, count) = (&self.context.keys.entry_key, count - known.len());
-        let mut sealer = Sealer::new(self.context, &self.state.map, drafts, known);
+        let (key, count) = (&self.context.keys.entry_key, sealer.waiting.len());
+        let now = Timestamp::now();
+        let mut seal = |bytes| sealer.seal(&self.context.ids, now, bytes);
         let digest = |entries: &[AuditEntry]| {
             (self.state.map.growth(entries), Vec::from_iter(entries.iter().map(EntryKeys::of)))
         };
         let written = match self.appender.as_stream().filter(|_| count >= MIN_TO_STREAM) {
-            Some(stream) => output::in_parts(&mut sealer, key, count, stream, digest),
-            None => output::at_once(&mut sealer, key, self.lines, self.appender, digest),
+            Some(stream) => output::in_parts(seal, key, count, stream, digest),
+            None => output::at_once(seal(usize::MAX), key, self.lines, self.appender, digest),
         };
-        let written = written.inspect_err(|error| {
+        let (mut entries, places, (growth, keys)) = written.inspect_err(|error| {
             // This handle is about to stop for good, and earlier receipts deserve a checkpoint.
             if error.kind() == ErrorKind::SyncFailed {
                 let _ = self.checkpoint();
             }
         })?;
-        let Written { mut entries, places, digest: (growth, keys) } = written;
         self.state.map.grow(growth, &entries, &places);
         keys.iter().for_each(|keys| self.state.postings.push(keys));
         let dispositions = sealer.dispositions(&entries);
@@ -90,11 +82,13 @@ impl Session<'_> {
         let (log, size) = (self.context.store.location(), self.state.map.size());
         match tail {
             Tail::Clean | Tail::Unvouched(_) => {}
-            Tail::Torn(from) => self.appender.set_aside(from, &format!("{size:020}-torn"))?,
+            Tail::Torn(from, _) => self.appender.set_aside(from, &format!("{size:020}-torn"))?,
             Tail::Bad(from, _) if repair => {
                 self.appender.set_aside(from, &format!("{size:020}-bad"))?
             }
-            Tail::Bad(_, problem) => return Err(self.context.store.refuse_tail(problem)),
+            Tail::Bad(_, problem) => {
+                return Err(Error::from(problem).with_remedy(RemedyKind::Repair.of(log)));
+            }
         }
         self.appender.adopt(self.state.checkpoint.size(), size)?;
         for fragment in self.appender.unrecorded_fragments()? {
@@ -121,14 +115,15 @@ impl Session<'_> {
     }
 
     fn find(&mut self, id: EntryId) -> Result<Option<AuditEntry>> {
-        if let Ok(found) = self.state.find(self.context, id)? {
-            return Ok(found);
+        let found = self.state.find(self.context, id);
+        if !found.as_ref().is_err_and(Stale::is_cause_of) {
+            return found;
         }
         let (rebuilt, _) = LogState::rebuild(self.context)?;
         if rebuilt.map.head.tree() != self.state.map.head.tree() {
             return Err(Stale.into());
         }
         self.state = rebuilt;
-        Ok(self.state.find(self.context, id)??)
+        self.state.find(self.context, id)
     }
 }

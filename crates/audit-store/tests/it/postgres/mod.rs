@@ -3,6 +3,7 @@
 mod outages;
 mod relay;
 mod rows;
+mod urls;
 
 use std::sync::Arc;
 
