@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::ser::{Serialize, SerializeMap, Serializer};
@@ -44,7 +43,33 @@ pub struct CloudEvent {
 impl AuditEntry {
     /// The entry as a CloudEvents 1.0 envelope.
     pub fn to_cloudevent(&self) -> CloudEvent {
-        CloudEvent::of_entry(self)
+        let mut data = JsonObject::from_canonical(self.data().text().to_owned(), Vec::new());
+        let mut fields = BTreeMap::new();
+        for (position, field) in DATA_FIELDS.into_iter().enumerate() {
+            // Moved even when the real field is absent, or a caller's key could pose as it.
+            if self.data().text().contains(field.name()) {
+                data.move_aside(field.name(), "data_");
+            }
+            if position < 5 || self.get(field).is_some() {
+                fields.insert(field.name(), self.get(field));
+            }
+        }
+        data.extend(fields);
+
+        let id = self.entry_id().to_string();
+        let event_type = format!("ai.agentmesh.{}", type_suffix(self.event_type().as_str()));
+        let previous = self.previous_hash().map(|hash| hash.to_string()).unwrap_or_default();
+        let mut event = CloudEvent::new(&id, self.agent_did(), &event_type, self.timestamp(), data)
+            .with_attribute("agentmeshentryhash", &self.entry_hash().to_string())
+            .with_attribute("agentmeshprevioushash", &previous)
+            // A string, because a CloudEvents integer has only 32 bits.
+            .with_attribute("auditsequence", &self.sequence().to_string());
+        for (name, field) in EXTENSION_FIELDS {
+            if let Some(value) = self.get(field) {
+                event = event.with_attribute(name, value);
+            }
+        }
+        event
     }
 }
 
@@ -76,9 +101,7 @@ impl CloudEvent {
         for c in value[plain..].chars() {
             let is_noncharacter = matches!(c, '\u{fdd0}'..='\u{fdef}') || c as u16 >= 0xfffe;
             if c.is_control() || is_noncharacter {
-                let mut bytes = [0; 4];
-                let encoded = utf8_percent_encode(c.encode_utf8(&mut bytes), NON_ALPHANUMERIC);
-                let _infallible = write!(allowed, "{encoded}");
+                allowed.extend(utf8_percent_encode(c.encode_utf8(&mut [0; 4]), NON_ALPHANUMERIC));
             } else {
                 allowed.push(c);
             }
@@ -115,36 +138,6 @@ impl CloudEvent {
         }
         json.extend(["\"data\":", self.data().text(), "}"]);
         json
-    }
-
-    fn of_entry(entry: &AuditEntry) -> Self {
-        let mut data = JsonObject::from_canonical(entry.data().text().to_owned(), Vec::new());
-        let mut fields = BTreeMap::new();
-        for (position, field) in DATA_FIELDS.into_iter().enumerate() {
-            // Moved even when the real field is absent, or a caller's key could pose as it.
-            if entry.data().text().contains(field.name()) {
-                data.move_aside(field.name(), "data_");
-            }
-            if position < 5 || entry.get(field).is_some() {
-                fields.insert(field.name(), entry.get(field));
-            }
-        }
-        data.extend(fields);
-
-        let id = entry.entry_id().to_string();
-        let event_type = format!("ai.agentmesh.{}", type_suffix(entry.event_type().as_str()));
-        let previous = entry.previous_hash().map(|hash| hash.to_string()).unwrap_or_default();
-        let mut event = Self::new(&id, entry.agent_did(), &event_type, entry.timestamp(), data)
-            .with_attribute("agentmeshentryhash", &entry.entry_hash().to_string())
-            .with_attribute("agentmeshprevioushash", &previous)
-            // A string, because a CloudEvents integer has only 32 bits.
-            .with_attribute("auditsequence", &entry.sequence().to_string());
-        for (name, field) in EXTENSION_FIELDS {
-            if let Some(value) = entry.get(field) {
-                event = event.with_attribute(name, value);
-            }
-        }
-        event
     }
 }
 
@@ -189,13 +182,10 @@ fn is_uri_reference(text: &str) -> bool {
     };
     let starts_with_hex_pair =
         |rest: &str| rest.as_bytes().get(..2).is_some_and(|x| x.iter().all(u8::is_ascii_hexdigit));
+    let is_scheme = |text: &str| made_of(text, "+-.") && text.starts_with(char::is_alphabetic);
     let after_scheme = match text.split_once(':').filter(|(s, _)| !s.contains(['/', '?', '#'])) {
-        Some((scheme, rest))
-            if made_of(scheme, "+-.") && scheme.starts_with(char::is_alphabetic) =>
-        {
-            rest
-        }
-        Some(_) => return false,
+        Some((scheme, _)) if !is_scheme(scheme) => return false,
+        Some((_, rest)) => rest,
         None => text,
     };
     let authority = after_scheme.strip_prefix("//").and_then(|s| s.split(['/', '?', '#']).next());

@@ -22,13 +22,7 @@ pub trait AuditSink: Send + Sync {
     /// By default it offers each to [`write`](Self::write), even after one has failed, and
     /// returns the first error.
     fn write_batch(&self, entries: &[AuditEntry]) -> Result<(), SinkError> {
-        let mut first_error = None;
-        for entry in entries {
-            if let Err(error) = self.write(entry) {
-                first_error.get_or_insert(error);
-            }
-        }
-        first_error.map_or(Ok(()), Err)
+        entries.iter().map(|entry| self.write(entry)).fold(Ok(()), Result::and)
     }
 
     /// Passes on whatever the sink still holds.
@@ -56,7 +50,7 @@ pub trait AuditSink: Send + Sync {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SinkIntegrity {
-    /// The sink read this many entries back, and they hold.
+    /// The sink read this many entries back, and they are valid.
     Intact(u64),
     /// The sink keeps no copy that it can read back.
     NothingToCheck,

@@ -43,11 +43,8 @@ impl Draft {
     /// Takes an event that the product itself made, which may be of a reserved type.
     #[doc(hidden)]
     pub fn trusted(mut event: AuditEvent) -> Result<Self, EventError> {
-        if let Some(error) = event.error {
-            return Err(*error);
-        }
-        if let Some(error) = event.data.error() {
-            return Err(EventError::invalid("data", error));
+        if let Some(error) = event.error.take().map(|error| *error).or_else(|| event.data_error()) {
+            return Err(error);
         }
         if event.get_data().text().len() > MAX_BODY_BYTES {
             return Err(EventError::TooLarge);
@@ -64,10 +61,7 @@ impl Draft {
     #[doc(hidden)]
     pub fn with_provenance(mut self, provenance: impl Serialize) -> Result<Self, EventError> {
         self.event.data.insert(RESERVED_DATA_KEY, provenance);
-        match self.event.data.error() {
-            Some(error) => Err(EventError::invalid("data", error)),
-            None => Ok(self),
-        }
+        self.event.data_error().map_or(Ok(self), Err)
     }
 
     /// Keeps the time at which another system recorded the event.

@@ -172,19 +172,19 @@ impl AuditEvent {
         self.data.adjustments()
     }
 
+    /// Why a member of `data` was left out, if one was.
+    pub(crate) fn data_error(&self) -> Option<EventError> {
+        self.data.error().map(|error| EventError::invalid("data", error))
+    }
+
     /// Roughly how many bytes the event holds.
     pub(crate) fn size(&self) -> usize {
         self.text.len() + self.data.view().text().len()
     }
 
     fn blank(capacity: usize) -> Self {
-        Self {
-            text: String::with_capacity(capacity),
-            spans: Default::default(),
-            data: JsonObject::new(),
-            entry_id: None,
-            error: None,
-        }
+        let (text, data) = (String::with_capacity(capacity), JsonObject::new());
+        Self { text, spans: Default::default(), data, entry_id: None, error: None }
     }
 
     fn set(&mut self, field: Field, value: &str) {

@@ -22,8 +22,7 @@ impl AuditEvent {
         clean: impl Fn(&str) -> String,
     ) -> Self {
         let mut event = Self { entry_id: self.entry_id, ..Self::blank(self.text.len()) };
-        let data_error = self.data.error().map(|error| EventError::invalid("data", error));
-        if let Some(error) = self.error.as_deref().cloned().or(data_error) {
+        if let Some(error) = self.error.as_deref().cloned().or_else(|| self.data_error()) {
             event.refuse(error.cleaned(&clean));
         }
         for &field in Field::ALL {

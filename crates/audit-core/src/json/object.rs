@@ -1,9 +1,9 @@
-use std::collections::BTreeMap;
-use std::fmt;
+use std::collections::{BTreeMap, HashSet};
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use super::string::write_quoted;
+use super::view::same_as_view;
 use super::writer::Writer;
 use super::{JsonError, JsonView};
 use crate::Adjustment;
@@ -12,7 +12,7 @@ use crate::Adjustment;
 ///
 /// A value that cannot be serialised does not stop the building: the first such error is kept
 /// for [`error`](Self::error), so that calls can be chained.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct JsonObject {
     /// Canonical text, or empty for an empty object, which then needs no allocation.
     text: String,
@@ -71,7 +71,7 @@ impl JsonObject {
     /// name, as many times as it takes to be unique, and that new name is returned.
     pub fn move_aside(&mut self, name: &str, prefix: &str) -> Option<String> {
         self.view().get(name)?;
-        let taken: std::collections::HashSet<_> =
+        let taken: HashSet<_> =
             self.view().members().map(|(name, _)| name).filter(|n| n.ends_with(name)).collect();
         let mut free = format!("{prefix}{name}");
         while taken.contains(free.as_str()) {
@@ -185,28 +185,4 @@ fn text_of<'a>(members: impl IntoIterator<Item = (impl AsRef<str>, JsonView<'a>)
     text + "}"
 }
 
-impl Default for JsonObject {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl PartialEq for JsonObject {
-    fn eq(&self, other: &Self) -> bool {
-        self.view() == other.view()
-    }
-}
-
-impl Eq for JsonObject {}
-
-impl fmt::Display for JsonObject {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.view().fmt(f)
-    }
-}
-
-impl Serialize for JsonObject {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.view().serialize(serializer)
-    }
-}
+same_as_view!(JsonObject);

@@ -7,6 +7,7 @@ use super::writer::{OpenObject, Writer};
 use super::{Json, JsonError, JsonView};
 
 type Done = Result<(), JsonError>;
+type Begun<'a> = Result<Compound<'a>, JsonError>;
 
 /// `serde_json` sends its raw values and big numbers as structs with names that start so. Any
 /// crate in a build can switch that on, and it must not change what we store.
@@ -33,13 +34,13 @@ impl Writer {
         Ok(object)
     }
 
-    fn array(&mut self, variant: Option<&str>) -> Result<Compound<'_>, JsonError> {
+    fn array(&mut self, variant: Option<&str>) -> Begun<'_> {
         let variant = variant.map(|name| self.begin_variant(name)).transpose()?;
         self.begin_array()?;
         Ok(Compound { writer: self, shape: Shape::Array, variant })
     }
 
-    fn object(&mut self, variant: Option<&str>) -> Result<Compound<'_>, JsonError> {
+    fn object(&mut self, variant: Option<&str>) -> Begun<'_> {
         let variant = variant.map(|name| self.begin_variant(name)).transpose()?;
         let shape = Shape::Object(self.begin_object()?);
         Ok(Compound { writer: self, shape, variant })
@@ -138,70 +139,55 @@ impl<'a> ser::Serializer for &'a mut Writer {
         Ok(())
     }
 
-    fn serialize_unit_struct(self, _: &'static str) -> Done {
+    fn serialize_unit_struct(self, _: &str) -> Done {
         self.serialize_unit()
     }
 
-    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Done {
+    fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Done {
         self.serialize_str(variant)
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &'static str, value: &T) -> Done {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Done {
         value.serialize(self)
     }
 
-    fn serialize_newtype_variant<T: Serialize + ?Sized>(
-        self,
-        _: &'static str,
-        _: u32,
-        variant: &'static str,
-        value: &T,
-    ) -> Done {
+    fn serialize_newtype_variant<T>(self, _: &str, _: u32, variant: &str, value: &T) -> Done
+    where
+        T: Serialize + ?Sized,
+    {
         let object = self.begin_variant(variant)?;
         value.serialize(&mut *self)?;
         self.end_object(object)
     }
 
-    fn serialize_seq(self, _: Option<usize>) -> Result<Compound<'a>, JsonError> {
+    fn serialize_seq(self, _: Option<usize>) -> Begun<'a> {
         self.array(None)
     }
 
-    fn serialize_tuple(self, _: usize) -> Result<Compound<'a>, JsonError> {
+    fn serialize_tuple(self, _: usize) -> Begun<'a> {
         self.array(None)
     }
 
-    fn serialize_tuple_struct(self, _: &'static str, _: usize) -> Result<Compound<'a>, JsonError> {
+    fn serialize_tuple_struct(self, _: &str, _: usize) -> Begun<'a> {
         self.array(None)
     }
 
-    fn serialize_tuple_variant(
-        self,
-        _: &'static str,
-        _: u32,
-        variant: &'static str,
-        _: usize,
-    ) -> Result<Compound<'a>, JsonError> {
+    fn serialize_tuple_variant(self, _: &str, _: u32, variant: &str, _: usize) -> Begun<'a> {
         self.array(Some(variant))
     }
 
-    fn serialize_map(self, _: Option<usize>) -> Result<Compound<'a>, JsonError> {
+    fn serialize_map(self, _: Option<usize>) -> Begun<'a> {
         self.object(None)
     }
 
-    fn serialize_struct(self, name: &'static str, _: usize) -> Result<Compound<'a>, JsonError> {
+    fn serialize_struct(self, name: &str, _: usize) -> Begun<'a> {
         if name.starts_with(SERDE_JSON_MARK) {
             return Ok(Compound { writer: self, shape: Shape::EmbeddedText, variant: None });
         }
         self.object(None)
     }
 
-    fn serialize_struct_variant(
-        self,
-        _: &'static str,
-        _: u32,
-        variant: &'static str,
-        _: usize,
-    ) -> Result<Compound<'a>, JsonError> {
+    fn serialize_struct_variant(self, _: &str, _: u32, variant: &str, _: usize) -> Begun<'a> {
         self.object(Some(variant))
     }
 }

@@ -1,8 +1,7 @@
-use std::fmt;
-
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use super::parser::{Parser, Source};
+use super::view::same_as_view;
 use super::writer::Writer;
 use super::{JsonError, JsonView};
 use crate::{Adjustment, Hash};
@@ -64,29 +63,11 @@ impl Default for Json {
     }
 }
 
-impl PartialEq for Json {
-    fn eq(&self, other: &Self) -> bool {
-        self.text == other.text
-    }
-}
-
-impl Eq for Json {}
+same_as_view!(Json);
 
 impl From<JsonView<'_>> for Json {
     fn from(view: JsonView<'_>) -> Self {
         Self { text: view.0.to_owned(), adjustments: Vec::new() }
-    }
-}
-
-impl fmt::Display for Json {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
-    }
-}
-
-impl Serialize for Json {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.view().serialize(serializer)
     }
 }
 

@@ -133,3 +133,29 @@ impl Serialize for JsonView<'_> {
         }
     }
 }
+
+/// Has a type that owns JSON compare, display and serialise as its `view()` does.
+macro_rules! same_as_view {
+    ($type:ty) => {
+        impl PartialEq for $type {
+            fn eq(&self, other: &Self) -> bool {
+                self.view() == other.view()
+            }
+        }
+
+        impl Eq for $type {}
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(self.view().text())
+            }
+        }
+
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.view().serialize(serializer)
+            }
+        }
+    };
+}
+pub(super) use same_as_view;
