@@ -25,7 +25,10 @@ pub fn violations(workspace: &Workspace) -> Result<Vec<String>> {
     let (mut found, mut hidden_items, mut facade_lines) = (Vec::new(), 0, 0);
     for (file, source) in workspace.sources()? {
         let code = source.lines().filter(|line| !line.trim_start().starts_with("//"));
-        hidden_items += code.map(|line| line.matches("doc(hidden)").count()).sum::<usize>();
+        hidden_items += code.clone().map(|line| line.matches("doc(hidden)").count()).sum::<usize>();
+        if !file.starts_with("crates/agent-audit-cli/") && code.clone().any(names_command) {
+            found.push(format!("{file} names a command or a flag; return a Remedy instead"));
+        }
         if file.starts_with("crates/agent-audit/") {
             facade_lines += source.lines().count();
         } else if file.starts_with("crates/audit-verify/") {
@@ -105,6 +108,11 @@ fn linked_files<'a>(page: &'a str, heading: &str) -> Result<BTreeSet<&'a str>> {
     Ok(files)
 }
 
+fn names_command(line: &str) -> bool {
+    let has_flag = |start| line.split(start).skip(1).any(|it| it.starts_with(char::is_lowercase));
+    line.contains("`agent-audit ") || [" --", "(--", "`--"].into_iter().any(has_flag)
+}
+
 fn require_under(what: &str, lines: usize, limit: usize) -> Option<String> {
     println!("{what}: {lines} lines (under {limit})");
     (lines >= limit).then(|| format!("{what} has {lines} lines, and must stay under {limit}"))
@@ -147,6 +155,12 @@ mod tests {
             (CHAIN, "\n".repeat(600), "The verifier's kernel has 600 lines"),
             (PARSER, "\n".repeat(2401), "The verifier's reading list has 3000 lines"),
             (CHAIN, "#[doc(hidden)]".into(), "21 items are hidden"),
+            (
+                FACADE,
+                "\"run `agent-audit repair`\"".into(),
+                "crates/agent-audit/src/a/lib.rs names a",
+            ),
+            (FACADE, "\"name it (--cursor)\"".into(), "crates/agent-audit/src/a/lib.rs names a"),
         ] {
             let found = violations_with(file, &text);
             assert!(found.starts_with(expected), "{found}");

@@ -79,7 +79,7 @@ impl Tokens {
         for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()) {
             let bad = |reason| self.unusable(format_args!("line {number}: {reason}"));
             let token = serde_json::from_str(line).map(Token);
-            let token = token.map_err(|_| bad("it is not as `agent-audit token` writes it"))?;
+            let token = token.map_err(|_| bad("it is not the record of a token"))?;
             check(&token).map_err(bad)?;
             if !names.insert(token.name().to_owned()) || !hashes.insert(token.hash()) {
                 return Err(bad("an earlier line has the same name or hash"));
@@ -95,9 +95,9 @@ impl Tokens {
     }
 
     pub(super) fn unreadable(&self, error: io::Error) -> Error {
-        let missing = "there is no such file; `agent-audit token FILE --role write` makes one";
+        let remedy = agent_audit::RemedyKind::CreateToken.of(self.path.display());
         match error.kind() {
-            io::ErrorKind::NotFound => self.unusable(missing),
+            io::ErrorKind::NotFound => self.unusable("there is no such file").with_remedy(remedy),
             io::ErrorKind::IsADirectory => self.unusable(error),
             _ => Error::io("read", &self.path, error),
         }
