@@ -14,7 +14,9 @@ use crate::lock;
 /// names, the entry's own member is printed with the prefix `log_`.
 ///
 /// [`AuditEvent::from_json`]: audit_core::AuditEvent::from_json
+#[derive(derive_more::Debug)]
 pub struct StdoutAuditSink {
+    #[debug(skip)]
     output: Mutex<Output>,
     include_environment: bool,
 }
@@ -123,13 +125,5 @@ fn explain(error: io::Error) -> SinkError {
 impl Default for StdoutAuditSink {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-impl fmt::Debug for StdoutAuditSink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("StdoutAuditSink")
-            .field("include_environment", &self.include_environment)
-            .finish_non_exhaustive()
     }
 }

@@ -8,31 +8,28 @@ use crate::GovernanceEvent;
 ///
 /// Building one never fails: a value that cannot be serialised is replaced by a string that says
 /// why. It serialises as an object of its eight fields.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"), with(doc_template = "Sets this field: {}"), into)]
 pub struct DecisionRecord {
+    /// When the decision was made.
+    #[field(copy)]
     timestamp: Timestamp,
+    /// What kind of record it is.
+    #[field(with = false)]
     event_type: String,
+    /// Who acted.
     agent_id: String,
+    /// What was ruled on.
     action: String,
+    /// The ruling, such as `allow` or `deny`.
     decision: String,
+    /// Why, for a person.
     reason: String,
+    /// How long the ruling took.
+    #[field(into = false)]
     latency_ms: f64,
+    #[field(skip)]
     metadata: JsonObject,
-}
-
-macro_rules! text_fields {
-    ($($(#[$doc:meta])* $name:ident, $setter:ident;)*) => {$(
-        $(#[$doc])*
-        pub fn $name(&self) -> &str {
-            &self.$name
-        }
-
-        #[doc = concat!("Sets [`", stringify!($name), "`](Self::", stringify!($name), ").")]
-        #[must_use]
-        pub fn $setter(self, $name: impl Into<String>) -> Self {
-            Self { $name: $name.into(), ..self }
-        }
-    )*};
 }
 
 impl DecisionRecord {
@@ -48,44 +45,6 @@ impl DecisionRecord {
             latency_ms: 0.0,
             metadata: JsonObject::new(),
         }
-    }
-
-    /// What kind of record it is.
-    pub fn event_type(&self) -> &str {
-        &self.event_type
-    }
-
-    text_fields! {
-        /// Who acted.
-        agent_id, with_agent_id;
-        /// What was ruled on.
-        action, with_action;
-        /// The ruling, such as `allow` or `deny`.
-        decision, with_decision;
-        /// Why, for a person.
-        reason, with_reason;
-    }
-
-    /// When the decision was made.
-    pub fn timestamp(&self) -> Timestamp {
-        self.timestamp
-    }
-
-    /// Sets [`timestamp`](Self::timestamp).
-    #[must_use]
-    pub fn with_timestamp(self, time: impl Into<Timestamp>) -> Self {
-        Self { timestamp: time.into(), ..self }
-    }
-
-    /// How long the ruling took.
-    pub fn latency_ms(&self) -> f64 {
-        self.latency_ms
-    }
-
-    /// Sets [`latency_ms`](Self::latency_ms).
-    #[must_use]
-    pub fn with_latency_ms(self, latency_ms: f64) -> Self {
-        Self { latency_ms, ..self }
     }
 
     /// The caller's own details: always an object.

@@ -1,5 +1,3 @@
-use std::fmt;
-
 use audit_core::CloudEvent;
 use audit_core::python::{Document, KeyOrder, read_string, write_compact};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -22,7 +20,8 @@ const HMAC_SHA256: &str = "HMAC-SHA256";
 /// assert!(!signer.verify_json(&line.replace("deny", "allow")));
 /// # Ok::<(), governance_events::SignerError>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("GovernanceEventSigner {{ .. }}")]
 pub struct GovernanceEventSigner(Hmac<Sha256>);
 
 /// Why there is no signer, or no key.
@@ -90,11 +89,5 @@ impl GovernanceEventSigner {
             _ => Vec::new(),
         };
         (algorithm? == HMAC_SHA256).then(|| (self.0.clone().chain_update(message), tag))
-    }
-}
-
-impl fmt::Debug for GovernanceEventSigner {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("GovernanceEventSigner").finish_non_exhaustive()
     }
 }

@@ -28,6 +28,3 @@ pub fn write_time(out: &mut String, time: Timestamp) {
     let local = text.strip_suffix(".000000Z").unwrap_or(text.trim_end_matches('Z'));
     out.extend(["\"", local, "+00:00\""]);
 }
-
-#[cfg(test)]
-mod tests;

@@ -6,6 +6,7 @@ mod cloudevents;
 mod entries;
 mod events;
 mod peers;
+mod python;
 mod support;
 mod tampering;
 mod text;

@@ -36,12 +36,17 @@ pub trait Destination: Send + Sync {
 }
 
 /// What one attempt achieved.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, fieldwork::Fieldwork)]
 #[must_use]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct Delivery {
+    /// How many records, from the first, were taken or refused for good.
     settled: usize,
+    /// How many of those went as a stub, or with a value cut.
     shortened: usize,
+    /// Those that were refused, in order.
     refusals: Vec<Refusal>,
+    /// Why the rest were not settled.
     obstacle: Option<Obstacle>,
 }
 
@@ -84,26 +89,6 @@ impl Delivery {
         Self { shortened: self.shortened + count, ..self }
     }
 
-    /// How many records, from the first, were taken or refused for good.
-    pub fn settled(&self) -> usize {
-        self.settled
-    }
-
-    /// How many of those went as a stub, or with a value cut.
-    pub fn shortened(&self) -> usize {
-        self.shortened
-    }
-
-    /// Those that were refused, in order.
-    pub fn refusals(&self) -> &[Refusal] {
-        &self.refusals
-    }
-
-    /// Why the rest were not settled.
-    pub fn obstacle(&self) -> Option<&Obstacle> {
-        self.obstacle.as_ref()
-    }
-
     /// Rewrites every message, which may quote a server.
     #[cfg(feature = "_post")]
     pub(crate) fn reworded(mut self, reword: impl Fn(&str) -> String) -> Self {
@@ -115,10 +100,14 @@ impl Delivery {
 }
 
 /// Records that sending again as they are would not help.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct Refusal {
+    #[field(skip)]
     records: Range<usize>,
+    /// How many of those were refused. It is fewer than all where the protocol does not say which.
     count: usize,
+    /// What the destination said.
     reason: String,
 }
 
@@ -127,24 +116,20 @@ impl Refusal {
     pub fn records(&self) -> Range<usize> {
         self.records.clone()
     }
-
-    /// How many of those were refused. It is fewer than all where the protocol does not say which.
-    pub fn count(&self) -> usize {
-        self.count
-    }
-
-    /// What the destination said.
-    pub fn reason(&self) -> &str {
-        &self.reason
-    }
 }
 
 /// Why a destination takes nothing at present. The records are not at fault, and are held.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, fieldwork::Fieldwork)]
 #[error("{message}")]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct Obstacle {
+    /// What kind it is.
+    #[field(copy)]
     kind: ObstacleKind,
+    #[field(skip)]
     message: String,
+    /// How long the destination asked to be left alone.
+    #[field(copy)]
     retry_after: Option<Duration>,
 }
 
@@ -170,15 +155,5 @@ impl Obstacle {
     #[must_use]
     pub fn with_retry_after(self, retry_after: Option<Duration>) -> Self {
         Self { retry_after, ..self }
-    }
-
-    /// What kind it is.
-    pub fn kind(&self) -> ObstacleKind {
-        self.kind
-    }
-
-    /// How long the destination asked to be left alone.
-    pub fn retry_after(&self) -> Option<Duration> {
-        self.retry_after
     }
 }

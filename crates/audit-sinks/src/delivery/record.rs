@@ -122,12 +122,19 @@ impl Record<'_> {
 }
 
 /// A signed checkpoint on its way out of the log's reach, where it can expose a rollback.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct CheckpointRecord {
+    /// The name of the log.
     origin: String,
+    /// How many entries it covers.
     size: u64,
+    /// The root of their tree.
+    #[field(copy)]
     root: Hash,
+    /// The signed note, which `agent-audit verify --checkpoint` takes.
     text: String,
+    #[field(skip)]
     time: Timestamp,
 }
 
@@ -136,26 +143,6 @@ impl CheckpointRecord {
     /// and the caller has verified it.
     pub fn new(origin: &str, size: u64, root: Hash, text: &str) -> Self {
         Self { origin: origin.into(), size, root, text: text.into(), time: Timestamp::now() }
-    }
-
-    /// The name of the log.
-    pub fn origin(&self) -> &str {
-        &self.origin
-    }
-
-    /// How many entries it covers.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// The root of their tree.
-    pub fn root(&self) -> Hash {
-        self.root
-    }
-
-    /// The signed note, which `agent-audit verify --checkpoint` takes.
-    pub fn text(&self) -> &str {
-        &self.text
     }
 
     fn members(&self) -> JsonObject {

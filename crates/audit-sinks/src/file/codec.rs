@@ -5,7 +5,7 @@
 //!   one can never stand in for the other;
 //! - the *marker*, a hash of those fields under `data`, where the toolkit's signature covers it.
 //!   Every line has it, even one with none of those fields. Without it, whoever removed the seal
-//!   would leave a sound toolkit line, and could take fields from that or add some.
+//!   would leave a valid toolkit line, and could take fields from that or add some.
 
 use std::fmt::Write;
 

@@ -1,5 +1,4 @@
 use std::borrow::Cow;
-use std::fmt;
 
 use audit_core::json::{Json, JsonError};
 use audit_core::python::{Document, KeyOrder, SyntaxError, read_string};
@@ -11,11 +10,17 @@ use super::members::{Member, SIGNED_ONLY, Values};
 /// One line of a file, written by [`FileAuditSink`](super::FileAuditSink) or by the toolkit.
 ///
 /// In its text, half a surrogate pair reads as U+FFFD.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, derive_more::Debug, fieldwork::Fieldwork)]
+#[debug("SignedAuditEntry({})", Printable::new(source))]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct SignedAuditEntry {
+    #[field(skip)]
     pub(super) values: Values,
+    /// The line as it stands in the file, without its line end.
     pub(super) source: String,
+    /// Which line of its file this is, from 1.
     pub(super) line: u64,
+    /// Whether the line has a member that the format does not, and that no hash covers.
     pub(super) has_unknown_member: bool,
 }
 
@@ -75,25 +80,10 @@ impl SignedAuditEntry {
         self.values.get(Member::Sequence).parse().ok()
     }
 
-    /// Which line of its file this is, from 1.
-    pub fn line(&self) -> u64 {
-        self.line
-    }
-
-    /// The line as it stands in the file, without its line end.
-    pub fn source(&self) -> &str {
-        &self.source
-    }
-
     /// A member's value as Python's `json.dumps` spells it, which is how the toolkit hashes it.
     /// A member that the format does not have gives `null`.
     pub fn python_form(&self, name: &str) -> &str {
         Member::from_name(name).map_or("null", |member| self.values.get(member))
-    }
-
-    /// Whether the line has a member that the format does not, and that no hash covers.
-    pub fn has_unknown_member(&self) -> bool {
-        self.has_unknown_member
     }
 
     /// Takes `line` apart, and returns the name of a member that is not known, if it has one.
@@ -127,12 +117,6 @@ impl SignedAuditEntry {
 
     fn text(&self, member: Member) -> Option<Cow<'_, str>> {
         read_string(self.values.get(member))
-    }
-}
-
-impl fmt::Debug for SignedAuditEntry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "SignedAuditEntry({})", Printable::new(&self.source))
     }
 }
 

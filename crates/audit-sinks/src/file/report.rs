@@ -3,46 +3,22 @@ use std::fmt;
 use audit_core::Hash;
 
 /// What verifying a file found, and what it could not show.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct FileReport {
-    pub(super) is_valid: bool,
-    pub(super) entries: u64,
-    pub(super) last_hash: Option<Hash>,
-    pub(super) problems: Vec<FileProblem>,
-    pub(super) problem_count: u64,
-    pub(super) notices: Vec<FileNotice>,
-}
-
-impl FileReport {
     /// Whether every line was verified. The [notices](Self::notices) say what that leaves open.
-    pub fn is_valid(&self) -> bool {
-        self.is_valid
-    }
-
-    /// How many lines are entries, sound or not.
-    pub fn entries(&self) -> u64 {
-        self.entries
-    }
-
+    pub(super) is_valid: bool,
+    /// How many lines are entries, valid or not.
+    pub(super) entries: u64,
     /// The last entry's `content_hash`, if the file is valid. Kept elsewhere, it exposes a later cut.
-    pub fn last_hash(&self) -> Option<Hash> {
-        self.last_hash
-    }
-
+    #[field(copy)]
+    pub(super) last_hash: Option<Hash>,
     /// The first 100 problems, in line order.
-    pub fn problems(&self) -> &[FileProblem] {
-        &self.problems
-    }
-
+    pub(super) problems: Vec<FileProblem>,
     /// How many problems there are in all.
-    pub fn problem_count(&self) -> u64 {
-        self.problem_count
-    }
-
+    pub(super) problem_count: u64,
     /// What is no damage, but limits what the file proves.
-    pub fn notices(&self) -> &[FileNotice] {
-        &self.notices
-    }
+    pub(super) notices: Vec<FileNotice>,
 }
 
 impl fmt::Display for FileReport {
@@ -59,40 +35,19 @@ impl fmt::Display for FileReport {
 }
 
 /// One piece of damage. It displays as the line and an explanation.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, derive_more::Display, fieldwork::Fieldwork)]
+#[display("line {line}: {message}")]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct FileProblem {
-    pub(super) line: u64,
-    pub(super) position: u64,
-    pub(super) kind: FileProblemKind,
-    pub(super) message: String,
-}
-
-impl FileProblem {
     /// Which line of the file, from 1.
-    pub fn line(&self) -> u64 {
-        self.line
-    }
-
+    pub(super) line: u64,
     /// How many entries come before that line.
-    pub fn position(&self) -> u64 {
-        self.position
-    }
-
+    pub(super) position: u64,
     /// What kind of damage.
-    pub fn kind(&self) -> FileProblemKind {
-        self.kind
-    }
-
+    #[field(copy)]
+    pub(super) kind: FileProblemKind,
     /// The explanation, which is safe to print.
-    pub fn message(&self) -> &str {
-        &self.message
-    }
-}
-
-impl fmt::Display for FileProblem {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {}: {}", self.line, self.message)
-    }
+    pub(super) message: String,
 }
 
 /// The kinds of [`FileProblem`].
@@ -112,41 +67,25 @@ pub enum FileProblemKind {
 }
 
 /// Something that is no damage, but limits what a file proves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, derive_more::Display)]
 #[non_exhaustive]
 pub enum FileNotice {
     /// The format does not say where a file ends. Every report has this notice.
+    #[display("entries cut from the end of the file, or a missing rotated file, would not show")]
     EndNotProven,
     /// No secret was given.
+    #[display(
+        "no secret was given, so signatures were not checked, and an edit with recomputed \
+         hashes would not show"
+    )]
     SignaturesNotChecked,
     /// This many lines have no seal, as when the toolkit wrote them.
+    #[display("no hash covers sandbox_id, environment or compute_driver on {_0} of the lines")]
     UnsealedLines(u64),
     /// This many lines have members that the format does not.
+    #[display("no hash covers the unknown members on {_0} of the lines")]
     UnknownMembers(u64),
     /// The last line, which has this number, is unfinished.
+    #[display("line {_0} is unfinished, as after a crash, and was not counted")]
     TornLine(u64),
-}
-
-impl fmt::Display for FileNotice {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::EndNotProven => f.write_str(
-                "entries cut from the end of the file, or a missing rotated file, would not show",
-            ),
-            Self::SignaturesNotChecked => f.write_str(
-                "no secret was given, so signatures were not checked, and an edit with recomputed \
-                 hashes would not show",
-            ),
-            Self::UnsealedLines(count) => write!(
-                f,
-                "no hash covers sandbox_id, environment or compute_driver on {count} of the lines"
-            ),
-            Self::UnknownMembers(count) => {
-                write!(f, "no hash covers the unknown members on {count} of the lines")
-            }
-            Self::TornLine(line) => {
-                write!(f, "line {line} is unfinished, as after a crash, and was not counted")
-            }
-        }
-    }
 }

@@ -1,12 +1,11 @@
-use std::fmt;
-
 use audit_core::Hash;
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 /// An HMAC-SHA256 key, held only as hash states that wipe themselves when dropped.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Secret(..)")]
 pub(super) struct Secret(Hmac<Sha256>);
 
 impl Secret {
@@ -25,11 +24,5 @@ impl Secret {
 
     pub(super) fn sign(&self, message: &[u8]) -> Hash {
         Hash::from_bytes(self.0.clone().chain_update(message).finalize().into_bytes().into())
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Secret(..)")
     }
 }

@@ -1,4 +1,3 @@
-use std::fmt;
 use std::fs::File;
 use std::io::{Read, Take};
 use std::path::{Path, PathBuf};
@@ -30,6 +29,8 @@ use crate::lock;
 /// assert_eq!(sink.verify_integrity()?, SinkIntegrity::Intact(0));
 /// # Ok::<(), audit_core::SinkError>(())
 /// ```
+#[derive(derive_more::Debug)]
+#[debug("FileAuditSink {{ path: {path:?}, .. }}")]
 pub struct FileAuditSink {
     path: PathBuf,
     name: String,
@@ -144,11 +145,5 @@ impl AuditSink for FileAuditSink {
 
     fn name(&self) -> &str {
         &self.name
-    }
-}
-
-impl fmt::Debug for FileAuditSink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("FileAuditSink").field("path", &self.path).finish_non_exhaustive()
     }
 }

@@ -158,7 +158,7 @@ impl Writer {
     fn catch_up(&mut self, length: u64) -> Result<(), FileError> {
         let last_before = |end| tail::last_line(self.file.as_file(), end).doing("read", &self.path);
         let refusal = || FileError::BadLastLine(self.path.clone());
-        let (mut last, mut sound_length) = (last_before(length)?, length);
+        let (mut last, mut valid_length) = (last_before(length)?, length);
         if let Some(tail::LastLine { start, text: Some(text), is_ended: false }) = &last
             && let Err(error) = self.codec.decode(text, None)
         {
@@ -166,9 +166,9 @@ impl Writer {
             if !error.is_torn(text, before.is_some()) {
                 return Err(refusal());
             }
-            (sound_length, last) = (*start, before);
+            (valid_length, last) = (*start, before);
         }
-        let mut end = End { length: sound_length, ..End::default() };
+        let mut end = End { length: valid_length, ..End::default() };
         if let Some(line) = last {
             let findings = self.codec.decode(&line.text.ok_or_else(refusal)?, Some(&self.secret));
             if !findings.is_ok_and(|findings| findings.is_verified) {
@@ -176,10 +176,10 @@ impl Writer {
             }
             end.content_hash = self.codec.entry.content_hash();
             end.last_line =
-                tail::read(self.file(), line.start..sound_length).doing("read", &self.path)?;
+                tail::read(self.file(), line.start..valid_length).doing("read", &self.path)?;
         }
-        if sound_length < length {
-            let torn = self.set_aside(sound_length, length);
+        if valid_length < length {
+            let torn = self.set_aside(valid_length, length);
             self.torn_lines.push(torn.doing("set aside the torn last line of", &self.path)?);
         }
         self.end = end;

@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 use std::time::Duration;
-use std::{env, fmt, io};
+use std::{env, io};
 
 use rustls::pki_types::CertificateDer;
 use ureq::http::{HeaderMap, Request, Response, Uri};
 use ureq::tls::{Certificate, ClientCert, PrivateKey, RootCerts, TlsConfig};
 use ureq::{Agent, Proxy, ProxyProtocol};
 
-use super::tls::{Tls, TlsError, provider};
+use super::tls::{NO_KEY, Tls, provider};
 
 const MAX_REPLY_BYTES: u64 = 4 << 20;
 
@@ -29,14 +29,9 @@ pub(crate) enum HttpError {
     TimedOut,
 }
 
-impl From<TlsError> for HttpError {
-    fn from(error: TlsError) -> Self {
-        Self::Tls(error.to_string())
-    }
-}
-
 /// An absolute `http` or `https` URL.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Display)]
+#[display("{}", _0.authority().map_or("", |authority| authority.as_str()))]
 pub(crate) struct Url(Uri);
 
 impl Url {
@@ -67,13 +62,9 @@ impl Url {
     }
 }
 
-impl fmt::Display for Url {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.0.authority().map_or("", |authority| authority.as_str()))
-    }
-}
-
 /// Posts to one URL.
+#[derive(derive_more::Debug)]
+#[debug("Client({url})")]
 pub(crate) struct Client {
     agent: Agent,
     url: Url,
@@ -89,7 +80,7 @@ impl Client {
             // Following one would hand the headers and the entries to another server.
             .max_redirects(0);
         if url.is_https() || proxy.as_ref().is_some_and(uses_tls) {
-            config = config.tls_config(tls.config()?);
+            config = config.tls_config(tls.config().map_err(HttpError::Tls)?);
         }
         Ok(Self { agent: config.proxy(proxy).build().new_agent(), url })
     }
@@ -112,20 +103,19 @@ impl Client {
 
 impl Tls {
     /// Checks everything now, which ureq would put off until the first request.
-    pub(crate) fn config(&self) -> Result<TlsConfig, HttpError> {
+    pub(crate) fn config(&self) -> Result<TlsConfig, String> {
         let for_ureq = |all: &[CertificateDer<'_>]| {
             Vec::from_iter(all.iter().map(|der| Certificate::from_der(der).to_owned()))
         };
         let roots = RootCerts::new_with_certs(&for_ureq(&self.roots()?));
         let identity = self.checked_identity()?.zip(self.identity.as_ref());
         let identity = identity.map(|((chain, _), (_, key))| {
-            let key = PrivateKey::from_pem(key).map_err(|_| TlsError::no_key())?;
-            Ok::<_, TlsError>(ClientCert::new_with_certs(&for_ureq(&chain), key))
+            PrivateKey::from_pem(key).map(|key| ClientCert::new_with_certs(&for_ureq(&chain), key))
         });
         Ok(TlsConfig::builder()
             .unversioned_rustls_crypto_provider(Arc::new(provider()))
             .root_certs(roots)
-            .client_cert(identity.transpose()?)
+            .client_cert(identity.transpose().map_err(|_| NO_KEY)?)
             .build())
     }
 }
@@ -169,10 +159,4 @@ fn transport(error: ureq::Error) -> HttpError {
         ureq::Error::Protocol(_) => "the exchange was not valid HTTP".to_owned(),
         other => other.to_string(),
     })
-}
-
-impl fmt::Debug for Client {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Client({})", self.url)
-    }
 }

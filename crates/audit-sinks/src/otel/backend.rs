@@ -1,5 +1,5 @@
+use std::slice;
 use std::time::Duration;
-use std::{fmt, slice};
 
 use audit_core::{AuditEntry, AuditSink, SinkError};
 use governance_events::{AuditBackend, DecisionRecord};
@@ -30,6 +30,8 @@ use crate::log_record;
 /// assert_eq!(exporter.get_emitted_logs()?.len(), 1);
 /// # Ok::<(), audit_core::SinkError>(())
 /// ```
+#[derive(derive_more::Debug)]
+#[debug("OTelLogsBackend {{ enabled: {}, .. }}", self.enabled())]
 pub struct OTelLogsBackend(Option<Active>);
 
 struct Active {
@@ -141,33 +143,23 @@ impl AuditSink for OTelLogsBackend {
     }
 }
 
-impl fmt::Debug for OTelLogsBackend {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OTelLogsBackend").field("enabled", &self.enabled()).finish_non_exhaustive()
-    }
-}
-
 /// Builds an [`OTelLogsBackend`].
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug, fieldwork::Fieldwork)]
 #[must_use]
+#[fieldwork(with(template = "{}", doc_template = "{}"), into)]
 pub struct OTelLogsBuilder {
+    /// The instrumentation scope's name.
     logger_name: String,
+    /// The resource's `service.name`, unless `OTEL_SERVICE_NAME` or `OTEL_RESOURCE_ATTRIBUTES` sets
+    /// one. The caller's provider keeps its own resource.
     service_name: String,
+    /// Its exporter may print its headers.
+    #[debug(skip)]
+    #[field(skip)]
     provider: Option<SdkLoggerProvider>,
 }
 
 impl OTelLogsBuilder {
-    /// The instrumentation scope's name.
-    pub fn logger_name(self, name: impl Into<String>) -> Self {
-        Self { logger_name: name.into(), ..self }
-    }
-
-    /// The resource's `service.name`, unless `OTEL_SERVICE_NAME` or `OTEL_RESOURCE_ATTRIBUTES` sets
-    /// one. The caller's provider keeps its own resource.
-    pub fn service_name(self, name: impl Into<String>) -> Self {
-        Self { service_name: name.into(), ..self }
-    }
-
     /// Emits through the caller's provider, whose processors decide what is dropped.
     pub fn logger_provider(self, provider: &SdkLoggerProvider) -> Self {
         Self { provider: Some(provider.clone()), ..self }
@@ -197,15 +189,5 @@ impl OTelLogsBuilder {
         let logger = SdkLoggerProvider::builder().build().logger_with_scope(scope.clone());
         let route = Route::Own(Pipeline::start(settings, scope)?);
         Ok(OTelLogsBackend(Some(Active { logger, route })))
-    }
-}
-
-/// Leaves out the provider, whose exporter may print its headers.
-impl fmt::Debug for OTelLogsBuilder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OTelLogsBuilder")
-            .field("logger_name", &self.logger_name)
-            .field("service_name", &self.service_name)
-            .finish_non_exhaustive()
     }
 }

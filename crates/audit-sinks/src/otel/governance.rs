@@ -18,10 +18,15 @@ use super::{OTelError, OTelLogsBackend};
 /// let sink = OTLPGovernanceSink::new(OTelLogsBackend::builder().build()).source("/crm");
 /// assert!(!sink.enabled(), "the backend was given no provider");
 /// ```
-#[derive(Debug)]
+#[derive(Debug, fieldwork::Fieldwork)]
+#[fieldwork(with(template = "{}", doc_template = "{}"), option_set_some)]
 pub struct OTLPGovernanceSink {
+    #[field(skip)]
     backend: OTelLogsBackend,
+    /// The envelopes' `source`, in place of `/agent-os`. If it is empty, each names its agent.
+    #[field(into)]
     source: String,
+    /// Signs each envelope.
     signer: Option<GovernanceEventSigner>,
 }
 
@@ -34,18 +39,6 @@ impl OTLPGovernanceSink {
     /// Sends through [`OTelLogsBackend::from_env`].
     pub fn from_env() -> Result<Self, OTelError> {
         OTelLogsBackend::from_env().map(Self::new)
-    }
-
-    /// The envelopes' `source`, in place of `/agent-os`. If it is empty, each names its agent.
-    #[must_use]
-    pub fn source(self, source: impl Into<String>) -> Self {
-        Self { source: source.into(), ..self }
-    }
-
-    /// Signs each envelope.
-    #[must_use]
-    pub fn signer(self, signer: GovernanceEventSigner) -> Self {
-        Self { signer: Some(signer), ..self }
     }
 
     /// Whether events go anywhere. If not, every batch is [`SinkExportResult::Dropped`].

@@ -4,15 +4,11 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use audit_core::SinkError;
+use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::logs::v1::logs_service_client::LogsServiceClient;
-use opentelemetry_proto::tonic::collector::logs::v1::{
-    ExportLogsServiceRequest, ExportLogsServiceResponse,
-};
 use opentelemetry_proto::transform::common::tonic::ResourceAttributesWithSchema;
 use opentelemetry_proto::transform::logs::tonic::group_logs_by_resource_and_scope;
-use opentelemetry_sdk::logs::LogBatch;
-use tokio::runtime::{self, Runtime};
-use tokio::time;
+use tokio::{runtime, time};
 use tonic::codec::CompressionEncoding;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
@@ -20,13 +16,13 @@ use tonic::{Code, Extensions, Request, Status};
 use tonic_types::StatusExt;
 
 use super::settings::Settings;
-use super::transport::Transport;
+use super::transport::{Outcome, Transport};
 use crate::http::Tls;
 
 /// The same as the HTTP exporter's.
 const RETRY_DELAYS_MS: [u64; 3] = [100, 200, 400];
 
-pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError> {
+pub(super) fn open(settings: &Settings) -> Result<Transport, SinkError> {
     let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
     let timeout = settings.request_timeout;
     let mut endpoint = Endpoint::from(settings.url.uri().clone()).connect_timeout(timeout);
@@ -40,7 +36,14 @@ pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError>
         client = client.send_compressed(CompressionEncoding::Gzip);
     }
     let metadata = MetadataMap::from_headers(settings.headers.clone());
-    Ok(Box::new(Grpc { client, metadata, resource: (&settings.resource).into(), timeout, runtime }))
+    let resource = ResourceAttributesWithSchema::from(&settings.resource);
+    Ok(Box::new(move |batch| {
+        let resource_logs = group_logs_by_resource_and_scope(&batch, &resource);
+        let message = ExportLogsServiceRequest { resource_logs };
+        let attempts = export(&mut client, &metadata, message, timeout);
+        let outcome = runtime.block_on(async { time::timeout(timeout, attempts).await });
+        outcome.unwrap_or_else(|_| Err(format!("timeout: no reply within {timeout:?}")))
+    }))
 }
 
 fn tls_config(tls: &Tls) -> ClientTlsConfig {
@@ -54,37 +57,23 @@ fn tls_config(tls: &Tls) -> ClientTlsConfig {
     }
 }
 
-struct Grpc {
-    client: LogsServiceClient<Channel>,
-    metadata: MetadataMap,
-    resource: ResourceAttributesWithSchema,
+async fn export(
+    client: &mut LogsServiceClient<Channel>,
+    metadata: &MetadataMap,
+    message: ExportLogsServiceRequest,
     timeout: Duration,
-    runtime: Runtime,
-}
-
-impl Transport for Grpc {
-    fn export(&mut self, batch: LogBatch<'_>) -> Result<ExportLogsServiceResponse, String> {
-        let resource_logs = group_logs_by_resource_and_scope(&batch, &self.resource);
-        let message = ExportLogsServiceRequest { resource_logs };
-        let (mut delays, start) = (RETRY_DELAYS_MS.into_iter(), Instant::now());
-        let timeout = self.timeout;
-        let attempts = async {
-            loop {
-                let request =
-                    Request::from_parts(self.metadata.clone(), Extensions::new(), message.clone());
-                let status = match self.client.export(request).await {
-                    Ok(reply) => return Ok(reply.into_inner()),
-                    Err(status) => status,
-                };
-                let usual =
-                    delays.next().map(|ms| Duration::from_millis(ms + fastrand::u64(..100)));
-                let left = timeout.saturating_sub(start.elapsed());
-                let pause = usual.and_then(|usual| pause_after(&status, usual, left));
-                time::sleep(pause.ok_or_else(|| describe(&status))?).await;
-            }
+) -> Outcome {
+    let (mut delays, start) = (RETRY_DELAYS_MS.into_iter(), Instant::now());
+    loop {
+        let request = Request::from_parts(metadata.clone(), Extensions::new(), message.clone());
+        let status = match client.export(request).await {
+            Ok(reply) => return Ok(reply.into_inner()),
+            Err(status) => status,
         };
-        let outcome = self.runtime.block_on(async { time::timeout(timeout, attempts).await });
-        outcome.unwrap_or_else(|_| Err(format!("timeout: no reply within {timeout:?}")))
+        let usual = delays.next().map(|ms| Duration::from_millis(ms + fastrand::u64(..100)));
+        let left = timeout.saturating_sub(start.elapsed());
+        let pause = usual.and_then(|usual| pause_after(&status, usual, left));
+        time::sleep(pause.ok_or_else(|| describe(&status))?).await;
     }
 }
 

@@ -7,17 +7,15 @@ use audit_core::SinkError;
 use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
 use opentelemetry_otlp::{Compression, Protocol, WithExportConfig, WithHttpConfig};
 use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceResponse;
-use opentelemetry_sdk::logs::{LogBatch, LogExporter};
+use opentelemetry_sdk::logs::LogExporter;
 use prost::Message;
 
 use super::settings::Settings;
-use super::transport::Transport;
+use super::transport::{Outcome, Transport};
 use crate::http::{Client, HeaderMap};
 use crate::lock;
 
-type Outcome = Result<ExportLogsServiceResponse, String>;
-
-pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError> {
+pub(super) fn open(settings: &Settings) -> Result<Transport, SinkError> {
     let client = Arc::new(WatchedClient {
         client: Client::new(settings.url.clone(), settings.request_timeout, &settings.tls)?,
         headers: settings.headers.clone(),
@@ -34,20 +32,11 @@ pub(super) fn open(settings: &Settings) -> Result<Box<dyn Transport>, SinkError>
     }
     let mut exporter = builder.build()?;
     exporter.set_resource(&settings.resource);
-    Ok(Box::new(Http { exporter, client }))
-}
-
-struct Http {
-    exporter: opentelemetry_otlp::LogExporter,
-    client: Arc<WatchedClient>,
-}
-
-impl Transport for Http {
-    fn export(&mut self, batch: LogBatch<'_>) -> Outcome {
-        let error = futures_executor::block_on(self.exporter.export(batch)).err();
+    Ok(Box::new(move |batch| {
+        let error = futures_executor::block_on(exporter.export(batch)).err();
         let unsent = || Err(error.map_or("nothing was sent".to_owned(), |error| error.to_string()));
-        lock(&self.client.latest).take().unwrap_or_else(unsent)
-    }
+        lock(&client.latest).take().unwrap_or_else(unsent)
+    }))
 }
 
 #[derive(Debug)]

@@ -113,7 +113,7 @@ impl Drop for Pipeline {
 }
 
 struct Worker {
-    transport: Box<dyn Transport>,
+    transport: Transport,
     settings: Settings,
     scope: InstrumentationScope,
     health: Arc<Mutex<Health>>,
@@ -150,7 +150,7 @@ impl Worker {
 
     fn export(&mut self, batch: &[SdkLogRecord]) {
         let scoped: Vec<_> = batch.iter().map(|record| (record, &self.scope)).collect();
-        let outcome = self.transport.export(LogBatch::new(&scoped));
+        let outcome = (self.transport)(LogBatch::new(&scoped));
         lock(&self.health).is_failing = outcome.is_err();
         let all = batch.len() as u64;
         let (records, cause) = match outcome.map(|reply| reply.partial_success.unwrap_or_default())

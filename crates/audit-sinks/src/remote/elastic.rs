@@ -67,7 +67,7 @@ impl Elastic {
 
     /// Checks the settings, without connecting.
     pub fn open(self) -> Result<RemoteSink, SettingsError> {
-        let Self { endpoint, index } = self;
+        let index = &self.index;
         let is_forbidden =
             |c: char| c.is_uppercase() || c.is_control() || r#"\/*?"<>| ,#:"#.contains(c);
         if matches!(index.as_str(), "" | "." | "..")
@@ -80,13 +80,8 @@ impl Elastic {
                  capital, space or any of \\/*?\"<>|,#:",
             ));
         }
-        batches::open(Bulk { index }, endpoint, "/_bulk")
+        batches::open(self.clone(), self.endpoint, "/_bulk")
     }
-}
-
-struct Bulk {
-    /// It has nothing that JSON escapes.
-    index: String,
 }
 
 #[derive(Deserialize)]
@@ -110,7 +105,7 @@ struct Outcome {
     failure_store: Option<String>,
 }
 
-impl Protocol for Bulk {
+impl Protocol for Elastic {
     const NAME: &str = "Elasticsearch";
     const CONTENT_TYPE: &str = "application/x-ndjson";
     const FRAME: [&str; 3] = [""; 3];
@@ -127,7 +122,7 @@ impl Protocol for Bulk {
             Record::Event(event) => Hash::of(event.to_json().as_bytes()).to_string(),
             _ => record.key(),
         };
-        // Writing to memory cannot fail.
+        // The index has nothing that JSON escapes, and writing to memory cannot fail.
         let _ = writeln!(out, r#"{{"create":{{"_index":"{}","_id":"{id}"}}}}"#, self.index);
         document::write(record, form, out);
         out.push(b'\n');
@@ -194,16 +189,16 @@ fn itemise(items: &[Item], reply: &Reply) -> Delivery {
             continue;
         }
         let part = |name| error.get(name).unwrap_or(error).as_str().unwrap_or_default();
-        let (sort, reason) = (part("type"), part("reason"));
-        let why = format!("it answered {status} for a record: {sort}: {reason}");
-        let is_index_fault = INDEX_FAULTS.contains(&sort)
+        let (cause, reason) = (part("type"), part("reason"));
+        let why = format!("it answered {status} for a record: {cause}: {reason}");
+        let is_index_fault = INDEX_FAULTS.contains(&cause)
             || INDEX_FAULT_REASONS.iter().any(|start| reason.starts_with(start));
         let kind = match status {
             400 | 413 | 422 if !is_index_fault => {
                 all = all.then_refused(1, 1, why);
                 continue;
             }
-            403 if sort == "cluster_block_exception" => ObstacleKind::Unavailable,
+            403 if cause == "cluster_block_exception" => ObstacleKind::Unavailable,
             401 | 403 => ObstacleKind::Credentials,
             408 | 429 | 500.. => ObstacleKind::Unavailable,
             _ => ObstacleKind::Settings,

@@ -1,4 +1,3 @@
-use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -12,16 +11,28 @@ use crate::http::Tls;
 /// Where a remote sink sends, and how. Nothing is checked until the sink is opened.
 ///
 /// HTTP goes through the proxy that `HTTPS_PROXY`, `HTTP_PROXY`, `ALL_PROXY` and `NO_PROXY` name.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug, fieldwork::Fieldwork)]
+#[debug("Endpoint {{ .. }}")] // A URL may hold a credential too.
+#[fieldwork(opt_in, with(template = "{}", doc_template = "{}"), option_set_some)]
 pub struct Endpoint {
     pub(super) url: String,
     token: Option<Secret>,
     pub(super) headers: Vec<(String, Zeroizing<String>)>,
     ca_file: Option<SecretFile>,
     identity: Option<(SecretFile, SecretFile)>,
+    /// How long one request may take; 10 seconds unless set.
+    #[field(with)]
     pub(super) timeout: Duration,
+    /// How long an attached sink goes on retrying one batch; 5 seconds unless set. A forwarder
+    /// has its own.
+    #[field(with)]
     pub(super) patience: Duration,
+    /// Compresses HTTP requests; off unless set.
+    #[field(with)]
     pub(super) gzip: bool,
+    /// The size of the largest request before compression, or of the largest syslog message, in
+    /// place of the protocol's usual limit. A larger record goes as a stub with its hash.
+    #[field(with)]
     pub(super) max_bytes: Option<usize>,
 }
 
@@ -75,32 +86,6 @@ impl Endpoint {
         Self { identity: Some((chain, key)), ..self }
     }
 
-    /// How long one request may take; 10 seconds unless set.
-    #[must_use]
-    pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
-    }
-
-    /// How long an attached sink goes on retrying one batch; 5 seconds unless set. A forwarder
-    /// has its own.
-    #[must_use]
-    pub fn patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
-    }
-
-    /// Compresses HTTP requests; off unless set.
-    #[must_use]
-    pub fn gzip(self, gzip: bool) -> Self {
-        Self { gzip, ..self }
-    }
-
-    /// The size of the largest request before compression, or of the largest syslog message, in
-    /// place of the protocol's usual limit. A larger record goes as a stub with its hash.
-    #[must_use]
-    pub fn max_bytes(self, bytes: usize) -> Self {
-        Self { max_bytes: Some(bytes), ..self }
-    }
-
     /// The facade keys its redactor from the token. Users have no need to read one back.
     #[doc(hidden)]
     pub fn read_token(&self) -> Result<Option<Zeroizing<String>>, SettingsError> {
@@ -118,12 +103,5 @@ impl Endpoint {
             Ok((read(chain, "the client certificate file")?, read(key, "the client key file")?))
         });
         Ok(Tls { authorities: authorities.transpose()?, identity: identity.transpose()? })
-    }
-}
-
-/// A URL may hold a credential too.
-impl fmt::Debug for Endpoint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Endpoint").finish_non_exhaustive()
     }
 }

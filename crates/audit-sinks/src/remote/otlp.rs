@@ -45,15 +45,11 @@ impl Otlp {
         if !(1..=MAX_NAME_BYTES).contains(&self.service_name.len()) {
             return Err(SettingsError::new("the service name must have from 1 to 255 bytes"));
         }
-        batches::open(Logs { service_name: self.service_name }, self.endpoint, "/v1/logs")
+        batches::open(self.clone(), self.endpoint, "/v1/logs")
     }
 }
 
-struct Logs {
-    service_name: String,
-}
-
-impl Protocol for Logs {
+impl Protocol for Otlp {
     const NAME: &str = "OTLP";
     const CONTENT_TYPE: &str = "application/x-protobuf";
     /// A collector may pass a request on by gRPC, whose usual limit is 4 MiB.

@@ -1,6 +1,5 @@
 //! Credentials and certificates, and the files that hold them.
 
-use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
@@ -13,9 +12,11 @@ use super::SettingsError;
 
 const MAX_BYTES: u64 = 4 << 20;
 
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
 pub(super) enum Secret {
+    #[debug("[hidden]")]
     Text(Zeroizing<String>),
+    #[debug("[hidden]")]
     File(SecretFile),
 }
 
@@ -25,12 +26,6 @@ impl Secret {
             Self::Text(text) => Ok(text.clone()),
             Self::File(file) => file.line(what),
         }
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("[hidden]")
     }
 }
 

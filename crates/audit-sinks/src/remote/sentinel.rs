@@ -31,14 +31,21 @@ const SETTINGS_WORDS: [&str; 6] =
 ///     .open()?;
 /// # Ok::<(), audit_sinks::remote::SettingsError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, fieldwork::Fieldwork)]
 #[must_use]
+#[fieldwork(with(template = "{}", doc_template = "{}"), into, option_set_some)]
 pub struct Sentinel {
+    #[field(skip)]
     endpoint: Endpoint,
+    /// The data collection rule's immutable id, which starts with `dcr-`.
     rule: Option<String>,
+    /// The stream that the rule declares, such as `Custom-AgentAudit`.
     stream: Option<String>,
+    #[field(skip)]
     application: Option<Application>,
+    #[field(skip)]
     authority: Endpoint,
+    /// What tokens are for, in a sovereign cloud; `https://monitor.azure.com/.default` unless set.
     scope: String,
 }
 
@@ -53,16 +60,6 @@ impl Sentinel {
             authority: Endpoint::new("https://login.microsoftonline.com"),
             scope: "https://monitor.azure.com/.default".to_owned(),
         }
-    }
-
-    /// The data collection rule's immutable id, which starts with `dcr-`.
-    pub fn rule(self, id: impl Into<String>) -> Self {
-        Self { rule: Some(id.into()), ..self }
-    }
-
-    /// The stream that the rule declares, such as `Custom-AgentAudit`.
-    pub fn stream(self, name: impl Into<String>) -> Self {
-        Self { stream: Some(name.into()), ..self }
     }
 
     /// Signs in as a Microsoft Entra application, again before each token expires and after a
@@ -83,11 +80,6 @@ impl Sentinel {
     /// The endpoint's timeout and TLS settings apply to it too.
     pub fn authority(self, url: impl Into<String>) -> Self {
         Self { authority: Endpoint::new(url), ..self }
-    }
-
-    /// What tokens are for, in a sovereign cloud; `https://monitor.azure.com/.default` unless set.
-    pub fn scope(self, scope: impl Into<String>) -> Self {
-        Self { scope: scope.into(), ..self }
     }
 
     /// Checks the settings, and makes no connection yet.

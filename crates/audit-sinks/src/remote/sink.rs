@@ -1,4 +1,3 @@
-use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,7 +12,8 @@ use crate::delivery::{Backoff, Delivery, Destination, Obstacle, ObstacleKind, Re
 /// Give it to a forwarder, and no outage loses an entry. As an [`AuditSink`] or a
 /// [`GovernanceEventSink`] it blocks while it retries, and a batch fails once its
 /// [patience](Endpoint::patience) is over. Clones share their connections.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("RemoteSink({label:?})")]
 pub struct RemoteSink {
     transport: Arc<dyn Transport>,
     label: String,
@@ -127,11 +127,5 @@ impl GovernanceEventSink for RemoteSink {
 
     fn name(&self) -> &str {
         &self.label
-    }
-}
-
-impl fmt::Debug for RemoteSink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("RemoteSink").field(&self.label).finish()
     }
 }

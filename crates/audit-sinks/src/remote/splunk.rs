@@ -26,13 +26,21 @@ const PATH: &str = "/services/collector/event";
 /// let sink = Splunk::new(endpoint).index("agents").open()?;
 /// # Ok::<(), audit_sinks::remote::SettingsError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, fieldwork::Fieldwork)]
 #[must_use]
+#[fieldwork(with(template = "{}", doc_template = "{}"), into, option_set_some)]
 pub struct Splunk {
+    #[field(skip)]
     endpoint: Endpoint,
+    /// The index; the token's default one unless set.
     index: Option<String>,
+    /// The events' `source`; `agent-audit` unless set.
     source: String,
+    /// The events' `sourcetype`; `_json` unless set.
     sourcetype: String,
+    /// Counts a batch as taken only when Splunk says that it is indexed, and waits 3 to 30 times the
+    /// endpoint's timeout for that. It must match the token's setting, and is off unless set.
+    #[field(into = false)]
     acknowledgements: bool,
 }
 
@@ -41,27 +49,6 @@ impl Splunk {
     pub fn new(endpoint: Endpoint) -> Self {
         let (source, sourcetype) = ("agent-audit".to_owned(), "_json".to_owned());
         Self { endpoint, index: None, source, sourcetype, acknowledgements: false }
-    }
-
-    /// The index; the token's default one unless set.
-    pub fn index(self, index: impl Into<String>) -> Self {
-        Self { index: Some(index.into()), ..self }
-    }
-
-    /// The events' `source`; `agent-audit` unless set.
-    pub fn source(self, source: impl Into<String>) -> Self {
-        Self { source: source.into(), ..self }
-    }
-
-    /// The events' `sourcetype`; `_json` unless set.
-    pub fn sourcetype(self, sourcetype: impl Into<String>) -> Self {
-        Self { sourcetype: sourcetype.into(), ..self }
-    }
-
-    /// Counts a batch as taken only when Splunk says that it is indexed, and waits 3 to 30 times the
-    /// endpoint's timeout for that. It must match the token's setting, and is off unless set.
-    pub fn acknowledgements(self, acknowledgements: bool) -> Self {
-        Self { acknowledgements, ..self }
     }
 
     /// Checks the settings, without connecting.
@@ -134,7 +121,7 @@ impl Protocol for Collector {
 
     fn read_reply(&self, reply: &Reply, count: usize, sent: &HeaderMap) -> Verdict {
         let receipt: Receipt = serde_json::from_slice(reply.body()).unwrap_or_default();
-        let hold =
+        let blame =
             |hint| Obstacle::new(ObstacleKind::Settings, format!("{hint}{}", describe(reply)));
         // Not every receiver that speaks this protocol gives a code.
         let is_success = receipt.ack_id.is_some() || receipt.text.as_deref() == Some("Success");
@@ -145,7 +132,7 @@ impl Protocol for Collector {
             // 24 and 25 are successes that warn of a filling queue.
             (None, None | Some(0 | 24 | 25)) => match (&self.acks, receipt.ack_id) {
                 (None, _) => Verdict::Itemised(Delivery::taken(count)),
-                (Some(_), None) => hold("the token does not have acknowledgements on; ").into(),
+                (Some(_), None) => blame("the token does not have acknowledgements on; ").into(),
                 (Some(acks), Some(id)) => acks
                     .wait_for(id, reply, sent)
                     .map_or_else(Verdict::from, |()| Verdict::Itemised(Delivery::taken(count))),
@@ -163,10 +150,10 @@ impl Protocol for Collector {
                 Obstacle::new(ObstacleKind::Credentials, message).into()
             }
             (Some(Verdict::Invalid(_)), Some(10 | 28)) => {
-                hold("the token needs acknowledgements to be turned on; ").into()
+                blame("the token needs acknowledgements to be turned on; ").into()
             }
             // Such as a wrong index, which is no record's fault.
-            (None | Some(Verdict::Invalid(_)), Some(_)) => hold("").into(),
+            (None | Some(Verdict::Invalid(_)), Some(_)) => blame("").into(),
             (Some(verdict), _) => verdict,
         }
     }

@@ -59,7 +59,7 @@ impl Webhook {
     /// Checks the settings, and makes no connection yet.
     pub fn open(self) -> Result<RemoteSink, SettingsError> {
         self.secret.as_ref().map(signers).transpose()?;
-        batches::open(CloudEvents { secret: self.secret }, self.endpoint, "/")
+        batches::open(self.clone(), self.endpoint, "/")
     }
 }
 
@@ -93,11 +93,7 @@ fn sign(secret: &Secret, body: &[u8], headers: &mut HeaderMap) -> Result<(), Set
     set_secret(headers, "webhook-signature", &signatures.join(" "))
 }
 
-struct CloudEvents {
-    secret: Option<Secret>,
-}
-
-impl Protocol for CloudEvents {
+impl Protocol for Webhook {
     const NAME: &str = "the webhook";
     const CONTENT_TYPE: &str = "application/cloudevents-batch+json";
 

@@ -5,8 +5,6 @@ mod error;
 mod json;
 mod kind;
 
-use std::fmt;
-
 use audit_core::Timestamp;
 use audit_core::json::{JsonObject, JsonView};
 use serde::Serialize;
@@ -19,14 +17,24 @@ pub use kind::{GovernanceEventKind, Severity};
 ///
 /// Building one never fails: a value that cannot be serialised is replaced by a string that says
 /// why. An optional field that is set to an empty string is absent.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug, fieldwork::Fieldwork)]
+#[debug("GovernanceEvent({})", self.to_json())]
+#[fieldwork(opt_in, get(doc_template = "{}"), with(doc_template = "Sets this field: {}"))]
 pub struct GovernanceEvent {
     /// Every text field end to end, so that an event costs one allocation for all of them.
     text: String,
     spans: [(u32, u32); Text::ALL.len()],
+    /// When it happened.
+    #[field(get(copy), with(into))]
     occurred_at: Timestamp,
+    /// What kind of thing happened.
+    #[field(get(copy))]
     kind: GovernanceEventKind,
+    /// How much it matters.
+    #[field(get(copy), with)]
     severity: Severity,
+    /// How long the ruling took.
+    #[field(get, with)]
     latency_ms: f64,
     attributes: JsonObject,
 }
@@ -78,44 +86,6 @@ impl GovernanceEvent {
     /// The version of the event's shape.
     pub fn schema_version(&self) -> &str {
         Self::SCHEMA_VERSION
-    }
-
-    /// What kind of thing happened.
-    pub fn kind(&self) -> GovernanceEventKind {
-        self.kind
-    }
-
-    /// When it happened.
-    pub fn occurred_at(&self) -> Timestamp {
-        self.occurred_at
-    }
-
-    /// Sets [`occurred_at`](Self::occurred_at).
-    #[must_use]
-    pub fn with_occurred_at(self, time: impl Into<Timestamp>) -> Self {
-        Self { occurred_at: time.into(), ..self }
-    }
-
-    /// How much it matters.
-    pub fn severity(&self) -> Severity {
-        self.severity
-    }
-
-    /// Sets [`severity`](Self::severity).
-    #[must_use]
-    pub fn with_severity(self, severity: Severity) -> Self {
-        Self { severity, ..self }
-    }
-
-    /// How long the ruling took.
-    pub fn latency_ms(&self) -> f64 {
-        self.latency_ms
-    }
-
-    /// Sets [`latency_ms`](Self::latency_ms).
-    #[must_use]
-    pub fn with_latency_ms(self, latency_ms: f64) -> Self {
-        Self { latency_ms, ..self }
     }
 
     /// The caller's own details: always an object.
@@ -214,11 +184,5 @@ impl<'a> FromText<'a> for Option<&'a str> {
 impl PartialEq for GovernanceEvent {
     fn eq(&self, other: &Self) -> bool {
         self.to_json() == other.to_json()
-    }
-}
-
-impl fmt::Debug for GovernanceEvent {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "GovernanceEvent({})", self.to_json())
     }
 }

@@ -1,4 +1,3 @@
-use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::BreakerState;
@@ -6,7 +5,8 @@ use super::BreakerState;
 /// What has become of the events that a processor, or one of its sinks, was given.
 ///
 /// Delivered, failed, dropped and pending add up to submitted. None is pending after a shutdown.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, derive_more::Display)]
+#[display("of {submitted} events, {delivered} delivered, {failed} failed, {dropped} dropped")]
 pub struct Counts {
     pub(super) submitted: u64,
     pub(super) delivered: u64,
@@ -41,45 +41,20 @@ impl Counts {
     }
 }
 
-impl fmt::Display for Counts {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { submitted, delivered, failed, dropped } = self;
-        write!(
-            f,
-            "of {submitted} events, {delivered} delivered, {failed} failed, {dropped} dropped"
-        )
-    }
-}
-
 /// One sink of a processor, at one moment.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct SinkStatus {
-    pub(super) name: String,
-    pub(super) counts: Counts,
-    pub(super) breaker: BreakerState,
-    pub(super) last_error: Option<String>,
-}
-
-impl SinkStatus {
     /// The sink's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
+    pub(super) name: String,
     /// What became of the events in the batches that it was offered.
-    pub fn counts(&self) -> Counts {
-        self.counts
-    }
-
+    #[field(copy)]
+    pub(super) counts: Counts,
     /// The state of its circuit breaker.
-    pub fn breaker(&self) -> BreakerState {
-        self.breaker
-    }
-
+    #[field(copy)]
+    pub(super) breaker: BreakerState,
     /// Why it last failed, if it ever has.
-    pub fn last_error(&self) -> Option<&str> {
-        self.last_error.as_deref()
-    }
+    pub(super) last_error: Option<String>,
 }
 
 #[derive(Debug, Default)]

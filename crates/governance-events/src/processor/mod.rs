@@ -15,8 +15,8 @@ mod sink_queue;
 mod threads;
 
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fmt, thread};
 
 use audit_core::Printable;
 use crossbeam_channel::{Receiver, Sender, unbounded};
@@ -41,7 +41,8 @@ use crate::{GovernanceEvent, GovernanceEventSink, after, lock};
 /// no other. Nothing is retried. Until the first sink is added, events wait in the queue.
 ///
 /// Clones share one processor. Dropping the last is a [`shutdown`](Self::shutdown).
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("GovernanceEventProcessor({:?})", self.counts())]
 pub struct GovernanceEventProcessor(Arc<Handle>);
 
 struct Handle {
@@ -184,12 +185,6 @@ impl Drop for Handle {
         if let Err(error) = self.shutdown(self.shared.settings.drop_timeout) {
             tracing::warn!("the governance event processor did not shut down cleanly: {error}");
         }
-    }
-}
-
-impl fmt::Debug for GovernanceEventProcessor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("GovernanceEventProcessor").field(&self.counts()).finish()
     }
 }
 

@@ -11,17 +11,29 @@ const SIZE: &str = "a whole number from 1 to 10000000";
 pub(super) const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Settings for a [processor](super::GovernanceEventProcessor). One set here beats its variable.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, fieldwork::Fieldwork)]
 #[must_use]
+#[fieldwork(with(template = "{}", doc_template = "{}"), option_set_some)]
 pub struct ProcessorBuilder {
-    queue_size: Option<usize>,
-    batch_size: Option<usize>,
-    delay: Option<Duration>,
+    /// How many events may wait, in the queue and again for each sink.
+    /// `AGT_GSP_MAX_QUEUE_SIZE`; 1,024 by default.
+    max_queue_size: Option<usize>,
+    /// The size at which a batch leaves. `AGT_GSP_MAX_BATCH_SIZE`; 100 by default.
+    max_batch_size: Option<usize>,
+    /// How long after its first event a batch leaves, full or not.
+    /// `AGT_GSP_SCHEDULE_DELAY_MS`; 2 seconds by default.
+    schedule_delay: Option<Duration>,
+    /// How long a sink may take over a batch before that counts as failed, even if the sink then
+    /// takes it. `AGT_GSP_EXPORT_TIMEOUT_MS`; 10 seconds by default.
     export_timeout: Option<Duration>,
-    breaker_threshold: Option<u32>,
-    breaker_cooldown: Option<Duration>,
+    /// How many failures in a row open a sink's breaker; 5 by default.
+    circuit_breaker_threshold: Option<u32>,
+    /// How long a breaker stays open; 60 seconds by default.
+    circuit_breaker_cooldown: Option<Duration>,
+    /// How long dropping the processor waits for its sinks; 5 seconds by default.
     drop_timeout: Option<Duration>,
     #[cfg(feature = "metrics")]
+    #[field(skip)] // A derived setter would not show in the docs that it needs the feature.
     metrics: Option<crate::AuditMetrics>,
 }
 
@@ -39,44 +51,6 @@ pub(super) struct Settings {
 }
 
 impl ProcessorBuilder {
-    /// How many events may wait, in the queue and again for each sink.
-    /// `AGT_GSP_MAX_QUEUE_SIZE`; 1,024 by default.
-    pub fn max_queue_size(self, events: usize) -> Self {
-        Self { queue_size: Some(events), ..self }
-    }
-
-    /// The size at which a batch leaves. `AGT_GSP_MAX_BATCH_SIZE`; 100 by default.
-    pub fn max_batch_size(self, events: usize) -> Self {
-        Self { batch_size: Some(events), ..self }
-    }
-
-    /// How long after its first event a batch leaves, full or not.
-    /// `AGT_GSP_SCHEDULE_DELAY_MS`; 2 seconds by default.
-    pub fn schedule_delay(self, delay: Duration) -> Self {
-        Self { delay: Some(delay), ..self }
-    }
-
-    /// How long a sink may take over a batch before that counts as failed, even if the sink then
-    /// takes it. `AGT_GSP_EXPORT_TIMEOUT_MS`; 10 seconds by default.
-    pub fn export_timeout(self, timeout: Duration) -> Self {
-        Self { export_timeout: Some(timeout), ..self }
-    }
-
-    /// How many failures in a row open a sink's breaker; 5 by default.
-    pub fn circuit_breaker_threshold(self, failures: u32) -> Self {
-        Self { breaker_threshold: Some(failures), ..self }
-    }
-
-    /// How long a breaker stays open; 60 seconds by default.
-    pub fn circuit_breaker_cooldown(self, cooldown: Duration) -> Self {
-        Self { breaker_cooldown: Some(cooldown), ..self }
-    }
-
-    /// How long dropping the processor waits for its sinks; 5 seconds by default.
-    pub fn drop_timeout(self, timeout: Duration) -> Self {
-        Self { drop_timeout: Some(timeout), ..self }
-    }
-
     /// Reports the processor's metrics.
     #[cfg(feature = "metrics")]
     pub fn metrics(self, metrics: crate::AuditMetrics) -> Self {
@@ -104,13 +78,16 @@ impl ProcessorBuilder {
             is_valid: |span: &Duration| !span.is_zero(),
             ..delay
         };
-        if self.breaker_threshold == Some(0) {
+        if self.circuit_breaker_threshold == Some(0) {
             let (name, value) = ("circuit_breaker_threshold", "0".to_owned());
             return Err(ProcessorError::Setting { name, value, expected: "1 or more" });
         }
-        let queue_size = size.pick("max_queue_size", self.queue_size, "AGT_GSP_MAX_QUEUE_SIZE")?;
-        let batch_size = size.pick("max_batch_size", self.batch_size, "AGT_GSP_MAX_BATCH_SIZE")?;
-        let delay = delay.pick("schedule_delay", self.delay, "AGT_GSP_SCHEDULE_DELAY_MS")?;
+        let queue_size =
+            size.pick("max_queue_size", self.max_queue_size, "AGT_GSP_MAX_QUEUE_SIZE")?;
+        let batch_size =
+            size.pick("max_batch_size", self.max_batch_size, "AGT_GSP_MAX_BATCH_SIZE")?;
+        let delay =
+            delay.pick("schedule_delay", self.schedule_delay, "AGT_GSP_SCHEDULE_DELAY_MS")?;
         let export_timeout =
             timeout.pick("export_timeout", self.export_timeout, "AGT_GSP_EXPORT_TIMEOUT_MS")?;
         let queue_size = queue_size.unwrap_or(1024);
@@ -119,8 +96,8 @@ impl ProcessorBuilder {
             batch_size: batch_size.unwrap_or(100).min(queue_size),
             delay: delay.unwrap_or(Duration::from_secs(2)),
             export_timeout: export_timeout.unwrap_or(Duration::from_secs(10)),
-            breaker_threshold: self.breaker_threshold.unwrap_or(5),
-            breaker_cooldown: self.breaker_cooldown.unwrap_or(Duration::from_secs(60)),
+            breaker_threshold: self.circuit_breaker_threshold.unwrap_or(5),
+            breaker_cooldown: self.circuit_breaker_cooldown.unwrap_or(Duration::from_secs(60)),
             drop_timeout: self.drop_timeout.unwrap_or(SHUTDOWN_TIMEOUT),
             #[cfg(feature = "metrics")]
             metrics: self.metrics,

@@ -1,4 +1,3 @@
-use std::fmt;
 use std::io::{self, Write};
 use std::sync::Mutex;
 
@@ -8,9 +7,16 @@ use crate::lines::LineWriter;
 use crate::{GovernanceEvent, GovernanceEventSigner, GovernanceEventSink, SinkExportResult, lock};
 
 /// Prints one CloudEvents envelope a line, and flushes after each batch.
+#[derive(derive_more::Debug, fieldwork::Fieldwork)]
+#[debug("StdoutGovernanceSink {{ source: {source:?}, .. }}")]
+#[fieldwork(with(template = "{}", doc_template = "{}"), option_set_some)]
 pub struct StdoutGovernanceSink {
+    #[field(skip)]
     lines: Mutex<LineWriter<Box<dyn Write + Send>>>,
+    /// The envelopes' `source`, in place of `/agent-os`. If it is empty, each names its agent.
+    #[field(into)]
     source: String,
+    /// Signs each envelope.
     signer: Option<GovernanceEventSigner>,
 }
 
@@ -24,18 +30,6 @@ impl StdoutGovernanceSink {
     pub fn with_writer(writer: impl Write + Send + 'static) -> Self {
         let lines = Mutex::new(LineWriter { inner: Box::new(writer) as _, is_mid_line: false });
         Self { lines, source: GovernanceEvent::DEFAULT_SOURCE.to_owned(), signer: None }
-    }
-
-    /// The envelopes' `source`, in place of `/agent-os`. If it is empty, each names its agent.
-    #[must_use]
-    pub fn source(self, source: impl Into<String>) -> Self {
-        Self { source: source.into(), ..self }
-    }
-
-    /// Signs each envelope.
-    #[must_use]
-    pub fn signer(self, signer: GovernanceEventSigner) -> Self {
-        Self { signer: Some(signer), ..self }
     }
 }
 
@@ -59,11 +53,5 @@ impl GovernanceEventSink for StdoutGovernanceSink {
 impl Default for StdoutGovernanceSink {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-impl fmt::Debug for StdoutGovernanceSink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("StdoutGovernanceSink").field("source", &self.source).finish_non_exhaustive()
     }
 }

@@ -1,6 +1,5 @@
 //! Logging straight to a collector, for a program that keeps no log of its own.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +14,7 @@ use crate::remote::sink::Retry;
 use crate::remote::{Endpoint, SettingsError};
 
 type Outcome = Result<CollectorReceipt, CollectorError>;
+type Itemised = (Vec<Outcome>, Option<Obstacle>);
 
 /// Records events in a collector's log, and waits for their receipts.
 ///
@@ -31,7 +31,8 @@ type Outcome = Result<CollectorReceipt, CollectorError>;
 /// println!("{} is entry {}", receipt.entry_id(), receipt.sequence());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("CollectorClient({:?})", batches.label())]
 pub struct CollectorClient {
     batches: Arc<Batches<BatchRoute>>,
     patience: Duration,
@@ -124,9 +125,9 @@ impl CollectorClient {
             let sizes = rest.iter().take(max).map(|event| event.json.len());
             let batch = &rest[..self.batches.fitting(sizes)];
             let (settled, obstacle) = match self.attempt(batch) {
-                Attempt::Itemised(settled, obstacle) => (settled, obstacle),
-                Attempt::Refused(error) if batch.len() == 1 => (vec![Err(error)], None),
-                Attempt::Refused(_) => {
+                Ok(itemised) => itemised,
+                Err(error) if batch.len() == 1 => (vec![Err(error)], None),
+                Err(_) => {
                     max = batch.len().div_ceil(2);
                     continue;
                 }
@@ -144,7 +145,9 @@ impl CollectorClient {
         outcomes
     }
 
-    fn attempt(&self, batch: &[&Pending]) -> Attempt {
+    /// The outcomes of the first events, and why the rest have none. It fails if the request was
+    /// refused as a whole, because of some event in it.
+    fn attempt(&self, batch: &[&Pending]) -> Result<Itemised, CollectorError> {
         let (mut body, mut answers) = (Vec::new(), Vec::new());
         BatchRoute
             .frame(&Vec::from_iter(batch.iter().map(|event| event.json.as_slice())), &mut body);
@@ -162,22 +165,14 @@ impl CollectorClient {
                 Err(verdict) => verdict,
             }
         });
-        let refused = |status, reason| Attempt::Refused(CollectorError::Refused { status, reason });
         match verdict.unwrap_or_else(Verdict::from) {
             Verdict::Itemised(delivery) => {
-                Attempt::Itemised(settled(batch, answers, &delivery), delivery.obstacle().cloned())
+                Ok((settled(batch, answers, &delivery), delivery.obstacle().cloned()))
             }
-            Verdict::Invalid(reason) => refused(422, reason),
-            Verdict::TooLarge(reason) => refused(413, reason),
+            Verdict::Invalid(reason) => Err(CollectorError::Refused { status: 422, reason }),
+            Verdict::TooLarge(reason) => Err(CollectorError::Refused { status: 413, reason }),
         }
     }
-}
-
-enum Attempt {
-    /// The outcomes of the first events, and why the rest have none.
-    Itemised(Vec<Outcome>, Option<Obstacle>),
-    /// The request as a whole, because of some event in it.
-    Refused(CollectorError),
 }
 
 /// Reasons come from `delivery`, where they are free of credentials.
@@ -200,10 +195,4 @@ fn random_id() -> EntryId {
     // Each half has a few fixed bits, in different places.
     let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
     EntryId::from_bits(high ^ low)
-}
-
-impl fmt::Debug for CollectorClient {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("CollectorClient").field(&self.batches.label()).finish()
-    }
 }

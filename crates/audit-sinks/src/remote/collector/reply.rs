@@ -7,40 +7,22 @@ use crate::delivery::{Delivery, Obstacle, ObstacleKind};
 use crate::remote::protocol::{Reply, Verdict, by_status, describe, retry_after};
 
 /// A collector's word that an entry is durable.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, fieldwork::Fieldwork)]
+#[fieldwork(get(doc_template = "{}"))]
 pub struct CollectorReceipt {
-    entry_id: EntryId,
-    entry_hash: Hash,
-    timestamp: Timestamp,
-    sequence: u64,
-    pub(super) notices: Vec<String>,
-}
-
-impl CollectorReceipt {
     /// The entry's id.
-    pub fn entry_id(&self) -> EntryId {
-        self.entry_id
-    }
-
+    #[field(copy)]
+    entry_id: EntryId,
     /// Its hash in the collector's log.
-    pub fn entry_hash(&self) -> Hash {
-        self.entry_hash
-    }
-
+    #[field(copy)]
+    entry_hash: Hash,
     /// When the collector recorded it.
-    pub fn timestamp(&self) -> Timestamp {
-        self.timestamp
-    }
-
+    #[field(copy)]
+    timestamp: Timestamp,
     /// Its place in the collector's log.
-    pub fn sequence(&self) -> u64 {
-        self.sequence
-    }
-
+    sequence: u64,
     /// What had to change for the event to be stored.
-    pub fn notices(&self) -> &[String] {
-        &self.notices
-    }
+    pub(super) notices: Vec<String>,
 }
 
 pub(super) enum Answer {

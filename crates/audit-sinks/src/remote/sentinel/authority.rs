@@ -1,6 +1,5 @@
 //! Tokens by OAuth 2.0's client credentials grant (RFC 6749, 4.4).
 
-use std::fmt;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -22,18 +21,13 @@ const MARGIN: Duration = Duration::from_secs(300);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
 const UNSTATED_LIFE_SECONDS: u32 = 600;
 
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+// The secret may have been given in place of any of the three.
+#[debug("Application {{ .. }}")]
 pub(super) struct Application {
     pub(super) tenant: String,
     pub(super) client_id: String,
     pub(super) secret_file: SecretFile,
-}
-
-/// The secret may have been given in place of any of the three.
-impl fmt::Debug for Application {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Application").finish_non_exhaustive()
-    }
 }
 
 pub(super) struct Authority {

@@ -31,10 +31,15 @@ const MIN_BYTES: usize = 2048;
 /// let sink = Syslog::new(Endpoint::new("tcp://127.0.0.1:5514")).cef(true).open()?;
 /// # Ok::<(), audit_sinks::remote::SettingsError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, fieldwork::Fieldwork)]
+#[fieldwork(with(template = "{}", doc_template = "{}"), option_set_some)]
 pub struct Syslog {
+    #[field(skip)]
     endpoint: Endpoint,
+    /// Sends the Common Event Format in place of JSON.
     cef: bool,
+    /// The host that messages name; this machine unless set.
+    #[field(into)]
     hostname: Option<String>,
 }
 
@@ -42,18 +47,6 @@ impl Syslog {
     /// Sends JSON, in messages of at most 8,096 bytes unless [`Endpoint::max_bytes`] is set.
     pub fn new(endpoint: Endpoint) -> Self {
         Self { endpoint, cef: false, hostname: None }
-    }
-
-    /// Sends the Common Event Format in place of JSON.
-    #[must_use]
-    pub fn cef(self, cef: bool) -> Self {
-        Self { cef, ..self }
-    }
-
-    /// The host that messages name; this machine unless set.
-    #[must_use]
-    pub fn hostname(self, hostname: impl Into<String>) -> Self {
-        Self { hostname: Some(hostname.into()), ..self }
     }
 
     /// Checks the settings. It does not connect until there is something to send.

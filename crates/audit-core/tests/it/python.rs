@@ -1,4 +1,5 @@
-use super::*;
+use audit_core::Timestamp;
+use audit_core::python::*;
 
 fn respell(source: &str, order: KeyOrder) -> Result<String, SyntaxError> {
     let mut document = Document::default();
