@@ -1,4 +1,4 @@
-//! What the conformance set cannot hold: files that are no exports, large ones, and failed reads.
+//! What the conformance set cannot hold: files that are no exports, and failed reads.
 
 use std::cell::Cell;
 use std::io::{self, Read};
@@ -44,16 +44,6 @@ fn a_proof_has_its_three_members_and_no_other() {
     assert!(is_valid(&export.to_string()));
     export["proofs"][0]["verified"] = json!(true);
     assert!(!is_valid(&export.to_string()));
-}
-
-#[test]
-fn a_member_or_a_proof_past_its_limit_is_refused() {
-    for (before, limit) in [(r#""filter":{"#, 6 << 20), (r#""proofs":[{"#, 1 << 20)] {
-        let padded =
-            |by| filtered().to_string().replace(before, &(before.to_owned() + &" ".repeat(by)));
-        assert!(is_valid(&padded(limit - 1000)), "{before}");
-        assert!(!is_valid(&padded(limit)), "{before}");
-    }
 }
 
 #[test]

@@ -198,6 +198,15 @@ fn each_line_of_a_chunk_has_its_place_and_number() {
 }
 
 #[test]
+fn a_tidy_log_is_not_said_to_be_padded() {
+    let is_padded = |text| {
+        BTreeMap::from([(0, text)]).read(Place::default(), |_| Ok(ControlFlow::Continue(())))
+    };
+    assert!(!is_padded(lines(&chain(1))).unwrap());
+    assert!(is_padded(lines(&chain(1)).replace('\n', "\r\n")).unwrap());
+}
+
+#[test]
 fn a_line_that_is_too_long_or_in_utf16_is_no_torn_write() {
     for bytes in [&b""[..], b"\xff\xfe{\0", b"\xfe\xff\0{"] {
         let (start, length) = (Place::default(), bytes.len());
