@@ -182,6 +182,22 @@ impl Raw<'_> {
     }
 }
 
+/// Whether well-formed JSON, whole or cut short, has more than this many levels.
+pub(crate) fn nests_deeper_than(json: &[u8], levels: usize) -> bool {
+    let mut depth = 0;
+    let is_deeper = |token| {
+        match token {
+            Token::Punctuation(b'{' | b'[') => depth += 1,
+            Token::Punctuation(b'}' | b']') => depth -= 1,
+            _ => {}
+        }
+        depth > levels
+    };
+    // Most texts have too few brackets to be worth scanning.
+    memchr::memchr2_iter(b'{', b'[', json).nth(levels).is_some()
+        && Scanner::new(json).any(is_deeper)
+}
+
 pub(crate) fn unquote(quoted: &str) -> Cow<'_, str> {
     let inside = quoted.get(1..quoted.len() - 1).unwrap_or_default();
     if !inside.contains('\\') {

@@ -6,11 +6,11 @@ use super::source::Position;
 
 /// An array that has been opened and not yet closed.
 pub(super) struct Array {
-    open: Position,
+    pub open: Position,
     last: Last,
     /// The first token seen on the latest line.
     line_start: Position,
-    layout: Layout,
+    pub layout: Layout,
     comma_was_missing: bool,
 }
 
@@ -48,14 +48,6 @@ impl Array {
         Self { open, last: Last::Open, line_start: open, layout, comma_was_missing: false }
     }
 
-    pub(super) fn line(&self) -> u64 {
-        self.open.line
-    }
-
-    pub(super) fn layout(&self) -> Layout {
-        self.layout
-    }
-
     /// Goes on after a bad element has been passed over.
     pub(super) fn resume(&mut self) {
         self.last = Last::Fault;
@@ -85,7 +77,9 @@ impl Array {
                 self.last = Last::Element;
                 self.layout = Layout {
                     margin: at.column.min(self.line_start.column + 1),
-                    like_log_prefix: last == Last::Open && at.line == self.line() && byte != b'{',
+                    like_log_prefix: last == Last::Open
+                        && at.line == self.open.line
+                        && byte != b'{',
                 };
                 Token::Value
             }

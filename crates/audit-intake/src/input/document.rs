@@ -5,11 +5,12 @@ use std::io::{self, Read};
 use std::str;
 
 use audit_core::EventError;
-use audit_core::json::{Json, JsonError, JsonErrorKind};
+use audit_core::json::{JsonError, JsonErrorKind};
 
+use super::extent::Extent;
 use super::source::Source;
-use super::validate::Validator;
 use super::{InputError, InputErrorKind};
+use crate::lenient::unquote;
 
 /// Bounds the memory spent on noticing a repeated name.
 const MAX_NAME_BYTES: usize = 64 << 10;
@@ -77,12 +78,12 @@ impl<R: Read> DocumentReader<R> {
 
     /// How many bytes have been taken from the reader.
     pub fn bytes_read(&self) -> u64 {
-        self.source.bytes_read()
+        self.source.bytes_read
     }
 
     /// The line that reading has reached, from 1.
     pub fn line(&self) -> u64 {
-        self.source.position().line
+        self.source.position.line
     }
 
     /// Reads the brace that opens the document.
@@ -90,7 +91,7 @@ impl<R: Read> DocumentReader<R> {
         while self.source.skip_mark().is_none() {
             self.source.fill()?;
         }
-        if let Some(what) = self.source.take_unsupported() {
+        if let Some(what) = self.source.unsupported.take() {
             let error = InputError::new(InputErrorKind::Unsupported(what));
             return Err(DocumentError::Invalid { line: 1, error });
         }
@@ -108,14 +109,37 @@ impl<R: Read> DocumentReader<R> {
         if self.peek()? != Some(b'"') {
             return Err(self.syntax("expected a member name in double quotes"));
         }
-        let name = self.new_name()?;
+        let ValueText { line, text } = self.value()?;
+        let (name, length) = (unquote(text).into_owned(), text.len());
+        self.name_bytes += length;
+        if self.name_bytes > MAX_NAME_BYTES {
+            return Err(DocumentError::TooManyNames { line });
+        }
+        if !self.names.insert(name.clone()) {
+            let cause = EventError::from(JsonError::from(JsonErrorKind::RepeatedName(name)));
+            return Err(DocumentError::Invalid { line, error: InputError::new(cause) });
+        }
         self.expect(b':', "expected a colon")?;
         Ok(Some(name))
     }
 
     /// The whole value of the member just named.
     pub fn value(&mut self) -> Result<ValueText<'_>, DocumentError> {
-        self.take(Validator::for_document(self.non_finite))
+        self.peek()?;
+        let mut extent = Extent::of_part(self.non_finite);
+        let start = self.source.position;
+        let invalid = |error| DocumentError::Invalid { line: start.line, error };
+        let length = loop {
+            match extent.find(self.source.text(), start, self.source.ended).map_err(invalid)? {
+                Some(length) => break length,
+                None => self.source.fill()?,
+            }
+        };
+        let bytes = self.source.consume(length);
+        match str::from_utf8(bytes) {
+            Ok(text) => Ok(ValueText { line: start.line, text }),
+            Err(error) => Err(invalid(InputError::not_utf8(error, bytes, start))),
+        }
     }
 
     /// Reads the bracket that opens the value of the member just named.
@@ -133,26 +157,6 @@ impl<R: Read> DocumentReader<R> {
         }
     }
 
-    fn new_name(&mut self) -> Result<String, DocumentError> {
-        let earlier_bytes = self.name_bytes;
-        let ValueText { line, text } = self.take(Validator::for_name())?;
-        let name_bytes = earlier_bytes + text.len();
-        if name_bytes > MAX_NAME_BYTES {
-            return Err(DocumentError::TooManyNames { line });
-        }
-        let invalid = |error: JsonError| DocumentError::Invalid {
-            line,
-            error: InputError::new(EventError::from(error)),
-        };
-        let name = Json::parse(text).map_err(invalid)?;
-        let name = name.view().as_str().unwrap_or_default().into_owned();
-        self.name_bytes = name_bytes;
-        if !self.names.insert(name.clone()) {
-            return Err(invalid(JsonErrorKind::RepeatedName(name).into()));
-        }
-        Ok(name)
-    }
-
     /// Reads the comma before the next part of a container, or the bracket that closes it.
     fn has_next(&mut self, close: u8, complaint: &'static str) -> Result<bool, DocumentError> {
         let first = std::mem::take(&mut self.first);
@@ -166,26 +170,6 @@ impl<R: Read> DocumentReader<R> {
         Ok(true)
     }
 
-    fn take(&mut self, mut validator: Validator) -> Result<ValueText<'_>, DocumentError> {
-        self.peek()?;
-        let start = self.source.position();
-        let invalid = |error| DocumentError::Invalid { line: start.line, error };
-        let length = loop {
-            match validator
-                .check(self.source.text(), start, self.source.ended())
-                .map_err(invalid)?
-            {
-                Some(length) => break length,
-                None => self.source.fill()?,
-            }
-        };
-        let bytes = self.source.consume(length);
-        match str::from_utf8(bytes) {
-            Ok(text) => Ok(ValueText { line: start.line, text }),
-            Err(error) => Err(invalid(InputError::not_utf8(error, bytes, start))),
-        }
-    }
-
     fn expect(&mut self, byte: u8, complaint: &'static str) -> Result<(), DocumentError> {
         if self.peek()? != Some(byte) {
             return Err(self.syntax(complaint));
@@ -197,7 +181,7 @@ impl<R: Read> DocumentReader<R> {
     fn peek(&mut self) -> io::Result<Option<u8>> {
         loop {
             match self.source.skip_space() {
-                None if !self.source.ended() => self.source.fill()?,
+                None if !self.source.ended => self.source.fill()?,
                 next => return Ok(next),
             }
         }
@@ -208,7 +192,7 @@ impl<R: Read> DocumentReader<R> {
             [] => InputErrorKind::Incomplete,
             _ => InputErrorKind::Syntax(complaint),
         };
-        let error = InputError::at(kind, self.source.position());
+        let error = InputError::at(kind, self.source.position);
         DocumentError::Invalid { line: self.line(), error }
     }
 }

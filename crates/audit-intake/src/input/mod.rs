@@ -4,14 +4,14 @@ mod array;
 mod decode;
 mod document;
 mod error;
+mod extent;
 mod minify;
 mod reader;
 mod skip;
 mod source;
-mod validate;
 
 pub use document::{DocumentError, DocumentReader, ValueText};
 pub use error::{InputError, InputErrorKind};
+pub use extent::check_event_size;
 pub use reader::{EventReader, ReadEvent};
 pub use source::Decoded;
-pub use validate::check_event_size;

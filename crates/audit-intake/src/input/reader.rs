@@ -6,10 +6,10 @@ use std::{fmt, mem, str};
 use audit_core::{AuditEvent, EventError, MAX_BODY_BYTES};
 
 use super::array::{Array, Token};
+use super::extent::Extent;
 use super::minify::minify;
 use super::skip::{Skip, Stop};
 use super::source::{Position, READ_BYTES, Source};
-use super::validate::Validator;
 use super::{InputError, InputErrorKind};
 
 /// Keeps a batch small when its events, or errors, take far more memory than their text.
@@ -65,7 +65,7 @@ pub struct ReadEvent {
 enum State {
     Between,
     /// In a value that starts the source's text.
-    Validating(Validator),
+    Measuring(Extent),
     Skipping(Skip),
     /// A line with a syntax error has been reported, and the next must begin with `{`.
     AfterBadLine,
@@ -87,12 +87,12 @@ impl<R: Read> EventReader<R> {
     /// Only the source's own. Nothing is lost by one: the next call tries the source again.
     pub fn next_batch(&mut self) -> io::Result<Option<Vec<ReadEvent>>> {
         let mut batch = Vec::new();
-        let enough = self.source.consumed() + READ_BYTES as u64;
-        while batch.is_empty() || (batch.len() < BATCH_EVENTS && self.source.consumed() < enough) {
+        let enough = self.source.consumed + READ_BYTES as u64;
+        while batch.is_empty() || (batch.len() < BATCH_EVENTS && self.source.consumed < enough) {
             if self.step(&mut batch) {
                 continue;
             }
-            if !batch.is_empty() || self.source.ended() {
+            if !batch.is_empty() || self.source.ended {
                 break;
             }
             self.source.fill()?;
@@ -103,14 +103,14 @@ impl<R: Read> EventReader<R> {
 
     /// How many bytes have been taken from the source, for showing progress.
     pub fn bytes_read(&self) -> u64 {
-        self.source.bytes_read()
+        self.source.bytes_read
     }
 
     /// Returns whether it got anywhere with the text that is buffered.
     fn step(&mut self, batch: &mut Vec<ReadEvent>) -> bool {
         match mem::replace(&mut self.state, State::Between) {
             State::Between => self.begin(batch),
-            State::Validating(validator) => self.validate(validator, batch),
+            State::Measuring(extent) => self.measure(extent, batch),
             State::Skipping(skip) => self.skip(skip, batch),
             State::AfterBadLine => self.resume(),
         }
@@ -118,12 +118,14 @@ impl<R: Read> EventReader<R> {
 
     fn begin(&mut self, batch: &mut Vec<ReadEvent>) -> bool {
         let Some(byte) = self.source.next_token() else {
-            if self.source.ended() {
-                batch.extend(self.fault_at_end());
+            if let Some(what) = self.source.unsupported.take() {
+                batch.push(ReadEvent::bad(1, InputError::new(InputErrorKind::Unsupported(what))));
+            } else if self.source.ended {
+                batch.extend(self.array.take().map(unclosed));
             }
             return false;
         };
-        let at = self.source.position();
+        let at = self.source.position;
         let token = match &mut self.array {
             Some(array) => array.take(byte, at),
             None if byte == b'[' => Token::Open,
@@ -132,7 +134,7 @@ impl<R: Read> EventReader<R> {
         match token {
             Token::Value => match self.whole_line() {
                 Some(event) => batch.push(ReadEvent { line: at.line, result: Ok(event) }),
-                None => self.state = State::Validating(Validator::for_event()),
+                None => self.state = State::Measuring(Extent::of_event()),
             },
             Token::Open => {
                 batch.extend(self.array.replace(Array::new(at)).map(unclosed));
@@ -151,25 +153,16 @@ impl<R: Read> EventReader<R> {
         true
     }
 
-    fn fault_at_end(&mut self) -> Option<ReadEvent> {
-        match self.source.take_unsupported() {
-            Some(what) => {
-                Some(ReadEvent::bad(1, InputError::new(InputErrorKind::Unsupported(what))))
-            }
-            None => self.array.take().map(unclosed),
-        }
-    }
-
-    /// The short way, for a good event that fills the rest of a line. All else is left to the
-    /// validator, so that no error depends on how much happened to be buffered.
+    /// The short way, for a good event that fills the rest of a line. All else is left to
+    /// [`Extent`], so that no error depends on how much happened to be buffered.
     fn whole_line(&mut self) -> Option<AuditEvent> {
         let text = self.source.text();
-        if self.source.consumed() < self.tried_until || !text.starts_with(b"{") {
+        if self.source.consumed < self.tried_until || !text.starts_with(b"{") {
             return None;
         }
         let text = &text[..text.len().min(SHORT_LINE_BYTES)];
         let end = memchr::memchr(b'\n', text);
-        self.tried_until = self.source.consumed() + end.unwrap_or(text.len()) as u64;
+        self.tried_until = self.source.consumed + end.unwrap_or(text.len()) as u64;
         let line = &text[..end?];
         let (object, length) = match line.strip_suffix(b",") {
             Some(object) => (object, object.len()),
@@ -183,9 +176,9 @@ impl<R: Read> EventReader<R> {
         Some(event)
     }
 
-    fn validate(&mut self, mut validator: Validator, batch: &mut Vec<ReadEvent>) -> bool {
-        let (text, start) = (self.source.text(), self.source.position());
-        match validator.check(text, start, self.source.ended()) {
+    fn measure(&mut self, mut extent: Extent, batch: &mut Vec<ReadEvent>) -> bool {
+        let (text, start) = (self.source.text(), self.source.position);
+        match extent.find(text, start, self.source.ended) {
             Ok(Some(length)) => {
                 let result = if length > MAX_BODY_BYTES {
                     parse_long(self.source.take(length), start)
@@ -195,11 +188,11 @@ impl<R: Read> EventReader<R> {
                 batch.push(ReadEvent { line: start.line, result });
             }
             Ok(None) => {
-                self.state = State::Validating(validator);
+                self.state = State::Measuring(extent);
                 return false;
             }
             Err(error) => {
-                let layout = self.array.as_ref().map(Array::layout);
+                let layout = self.array.as_ref().map(|array| array.layout);
                 self.state = State::Skipping(Skip::new(error, start, layout));
             }
         }
@@ -228,7 +221,7 @@ impl<R: Read> EventReader<R> {
             self.state = State::AfterBadLine;
             return false;
         };
-        let at = self.source.position();
+        let at = self.source.position;
         if (byte, at.column) != (b'{', 1) {
             let error = InputError::new(InputErrorKind::Stray);
             self.state = State::Skipping(Skip::new(error, at, None));
@@ -254,12 +247,12 @@ fn parse_long(mut bytes: Vec<u8>, start: Position) -> Result<AuditEvent, InputEr
 }
 
 fn unclosed(array: Array) -> ReadEvent {
-    ReadEvent::bad(array.line(), InputError::new(InputErrorKind::UnclosedArray))
+    ReadEvent::bad(array.open.line, InputError::new(InputErrorKind::UnclosedArray))
 }
 
 impl<R> fmt::Debug for EventReader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("EventReader").field("at", &self.source.position()).finish_non_exhaustive()
+        f.debug_struct("EventReader").field("at", &self.source.position).finish_non_exhaustive()
     }
 }
 

@@ -77,8 +77,8 @@ impl Skip {
             } else {
                 source.text().first().copied()
             };
-            let Some(byte) = next else { return source.ended().then_some(Stop::InputEnd) };
-            if self.line_is_blank && self.begin_line(byte, source.position().column) {
+            let Some(byte) = next else { return source.ended.then_some(Stop::InputEnd) };
+            if self.line_is_blank && self.begin_line(byte, source.position.column) {
                 return Some(Stop::LineStart);
             }
             let (length, stop) = self.measure(source.text());
@@ -86,7 +86,7 @@ impl Skip {
             let trimmed = trimmed.map_or(0, |last| last + 1);
             if trimmed > 0 {
                 source.consume(trimmed);
-                self.end = source.position();
+                self.end = source.position;
             }
             source.consume(length - trimmed);
             if stop.is_some() {

@@ -44,11 +44,15 @@ pub(crate) struct Source<R> {
     decoder: Decoder,
     buffer: Vec<u8>,
     start: usize,
-    position: Position,
-    consumed: u64,
-    bytes_read: u64,
-    ended: bool,
-    unsupported: Option<&'static str>,
+    /// Where [`text`](Self::text) starts.
+    pub position: Position,
+    /// How many bytes of decoded text lie before [`text`](Self::text).
+    pub consumed: u64,
+    pub bytes_read: u64,
+    /// Whether [`text`](Self::text) is all that is left.
+    pub ended: bool,
+    /// What the input is, if it ended for being unreadable.
+    pub unsupported: Option<&'static str>,
 }
 
 impl<R: Read> Source<R> {
@@ -86,30 +90,6 @@ impl<R: Read> Source<R> {
 impl<R> Source<R> {
     pub(crate) fn text(&self) -> &[u8] {
         &self.buffer[self.start..]
-    }
-
-    /// Where [`text`](Self::text) starts.
-    pub(crate) fn position(&self) -> Position {
-        self.position
-    }
-
-    /// How many bytes of decoded text lie before [`text`](Self::text).
-    pub(crate) fn consumed(&self) -> u64 {
-        self.consumed
-    }
-
-    pub(crate) fn bytes_read(&self) -> u64 {
-        self.bytes_read
-    }
-
-    /// Whether [`text`](Self::text) is all that is left.
-    pub(crate) fn ended(&self) -> bool {
-        self.ended
-    }
-
-    /// What the input is, if it ended for being unreadable. Told only once.
-    pub(crate) fn take_unsupported(&mut self) -> Option<&'static str> {
-        self.unsupported.take()
     }
 
     /// Moves past `count` bytes and returns them.

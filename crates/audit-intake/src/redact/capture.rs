@@ -4,7 +4,7 @@ use audit_core::json::{Json, JsonView};
 use audit_core::{Hash, MAX_BODY_BYTES, MAX_DEPTH};
 
 use super::mark::Keyed;
-use crate::lenient::{Scanner, Token};
+use crate::lenient::nests_deeper_than;
 
 /// Leaves room for the rest of an entry.
 pub(super) const MAX_BYTES: usize = MAX_BODY_BYTES - (1 << 20);
@@ -56,23 +56,11 @@ impl Captured {
         let hashed = Self::without_value(value.text().as_bytes(), true);
         let is_kept = keyed.is_none_or(|keyed| !keyed.rules.is_hashes_only)
             && value.text().len() <= MAX_BYTES
-            && !is_too_deep(value.text());
+            && !nests_deeper_than(value.text().as_bytes(), MAX_LEVELS);
         Self { value: is_kept.then_some(value), ..hashed }
     }
 
     fn without_value(bytes: &[u8], is_canonical: bool) -> Self {
         Self { value: None, hash: Hash::of(bytes), size: bytes.len() as u64, is_canonical }
     }
-}
-
-fn is_too_deep(json: &str) -> bool {
-    let mut depth = 0;
-    Scanner::new(json.as_bytes()).any(|token| {
-        match token {
-            Token::Punctuation(b'{' | b'[') => depth += 1,
-            Token::Punctuation(b'}' | b']') => depth -= 1,
-            _ => {}
-        }
-        depth > MAX_LEVELS
-    })
 }

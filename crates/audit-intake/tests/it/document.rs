@@ -88,7 +88,7 @@ fn is_strict() {
         (b"{\"a\":1,\"\\u0061\":2}", "the member name \"a\" is repeated"),
         (b"{\"list\":[],\"list\":[]}", "is repeated"),
         (b"{\"a\":[NaN]}", "expected a value"),
-        (b"{\"a\":-Infinity}", "expected a digit"),
+        (b"{\"a\":-Infinity}", "expected a value"),
         (b"{}{}", "more text follows the document"),
         (b"{\"a\":\"\xe9\"}", "not UTF-8"),
         (b"\x1f\x8b\x08\0", "gzip"),
