@@ -59,9 +59,7 @@ impl Contents {
         let mut outline = AuditEvent::new(event_type, agent_did, action).outcome(outcome);
         let session =
             members.take_label("conversation_id").or_else(|| members.take_label("session_id"));
-        if let Some(session) = session {
-            outline = outline.session_id(redacted(session));
-        }
+        outline = session.map(redacted).into_iter().fold(outline, AuditEvent::session_id);
         let mut labels = vec![
             ("hook_event", name),
             ("call_id", members.take_label("tool_use_id")),

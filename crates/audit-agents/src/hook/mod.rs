@@ -10,7 +10,6 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use agent::Agent;
 pub use agent::work_tree;
 use audit_core::Utf16;
 use audit_intake::redact::Redactor;
@@ -52,8 +51,7 @@ impl<'a> Payload<'a> {
 
     /// The agent's project, by the payload, this process's environment or git.
     pub fn project_root(&self) -> Option<PathBuf> {
-        let members = self.members();
-        Agent::of(&members).project_root(&members)
+        agent::project_root(&self.members())
     }
 
     /// Redacts it. Without `agent_did` the agent is told from the payload. A large value that is
@@ -65,7 +63,7 @@ impl<'a> Payload<'a> {
         deadline: Option<Instant>,
     ) -> Contents {
         let members = self.members();
-        let agent_did = agent_did.unwrap_or_else(|| Agent::of(&members).did());
+        let agent_did = agent_did.unwrap_or_else(|| agent::did(&members));
         let malformed = (!self.is_well_formed).then_some(&*self.json);
         Contents::new(members, agent_did, malformed, redactor, deadline)
     }

@@ -4,7 +4,7 @@ use audit_core::{AuditEvent, EventType, Field, Hash, Outcome, Timestamp};
 use audit_intake::lenient::Raw;
 use audit_intake::redact::Redactor;
 
-use super::message::{Id, Kind, Message, trace_id};
+use super::message::{Kind, Message, RESOURCE, TOOL, trace_id};
 use super::object::{Object, array};
 use crate::content::{ARGUMENTS, Content, MAX_READ_BYTES};
 
@@ -14,23 +14,17 @@ const CONTENT: [&str; 3] = [ARGUMENTS, "input_responses", "text"];
 /// Names and error messages are cut to this many bytes, so that they cannot make an entry too large.
 const MAX_TEXT_BYTES: usize = 2048;
 const CUT: char = '…';
+pub(super) const FAILURE: &str = "failure";
 
 #[derive(Debug)]
 pub(super) struct Call {
     kind: Kind,
     /// What all of its entries say, already redacted.
     common: AuditEvent,
+    redactor: Redactor,
     round: u32,
     /// Of the name and arguments, which every round repeats.
     identity: Hash,
-}
-
-/// How a call ended.
-pub(super) enum Ending<'a> {
-    /// By an object with `result` or `error`.
-    Reply(&'a Object<'a>),
-    /// With no result: the outcome, and why.
-    Without(&'static str, &'a str),
 }
 
 impl Call {
@@ -42,40 +36,38 @@ impl Call {
         base: AuditEvent,
         redactor: &Redactor,
     ) -> Self {
-        let subject = params.get(kind.subject()).map(Raw::text).unwrap_or_default();
+        let subject = params.get(kind.subject).map(Raw::text).unwrap_or_default();
         let shown = shorten(redactor, &subject);
         let is_cut = shown.ends_with(CUT);
+        let base = base.field(Field::Action, kind.method);
         let mut event = match kind {
-            Kind::Tool if !shown.trim().is_empty() => base.field(Field::Action, shown),
-            Kind::Tool => base.field(Field::Action, kind.method()),
-            Kind::Resource if redactor.is_hashes_only() => {
-                base.field(Field::Action, kind.method()).resource(redactor.conceal(&subject))
-            }
-            Kind::Resource | Kind::Prompt => {
-                base.field(Field::Action, kind.method()).resource(shown)
-            }
+            TOOL if shown.trim().is_empty() => base,
+            TOOL => base.field(Field::Action, shown),
+            RESOURCE if redactor.is_hashes_only() => base.resource(redactor.conceal(&subject)),
+            _ => base.resource(shown),
         };
-        if let Some(whole) = params.get(kind.subject()).filter(|_| is_cut) {
-            event = Content::of(whole.0, redactor).describe(kind.subject(), event);
+        if let Some(whole) = params.get(kind.subject).filter(|_| is_cut) {
+            event = Content::of(whole.0, redactor).describe(kind.subject, event);
         }
         event = event.with("call_id", uuid::Uuid::new_v4().to_string());
-        if let Some(trace) =
-            params.child("_meta").string("traceparent").as_deref().and_then(trace_id)
-        {
-            event = event.trace_id(trace);
+        let parent = params.child("_meta").string("traceparent");
+        event = parent.as_deref().and_then(trace_id).into_iter().fold(event, AuditEvent::trace_id);
+        if let Some(id) = message.id() {
+            event = event.with("request_id", shorten(redactor, &id.text));
         }
-        let mut identity = format!("{} {subject}", kind.method());
+        let mut identity = format!("{} {subject}", kind.method);
         if let Some(arguments) = params.get("arguments") {
             let content = Content::of(arguments.0, redactor);
             identity += &content.hash.to_string();
             event = content.include(ARGUMENTS, event);
         }
         if message.members.repeats_any(&["id", "method", "params"])
-            || params.repeats_any(&[kind.subject(), "arguments"])
+            || params.repeats_any(&[kind.subject, "arguments"])
         {
             event = with_other_readings(event, kind, message, redactor);
         }
-        Self { kind, common: event, round: 1, identity: Hash::of(identity.as_bytes()) }
+        let identity = Hash::of(identity.as_bytes());
+        Self { kind, common: event, redactor: redactor.clone(), round: 1, identity }
     }
 
     pub fn is_repeated_by(&self, other: &Self) -> bool {
@@ -97,14 +89,10 @@ impl Call {
         self.common = self.common.clone().with(name, value);
     }
 
-    pub fn note_id(&mut self, id: &Id, redactor: &Redactor) {
-        self.note("request_id", shorten(redactor, &id.text));
-    }
-
-    pub fn requested(&self, params: &Object<'_>, redactor: &Redactor) -> AuditEvent {
-        let event = self.event(self.kind.event_types()[0]).outcome("unknown");
+    pub fn requested(&self, params: &Object<'_>) -> AuditEvent {
+        let event = self.event(self.kind.types[0]).outcome("unknown");
         let Some(responses) = params.get("inputResponses") else { return event };
-        Content::of(responses.0, redactor).include("input_responses", event)
+        Content::of(responses.0, &self.redactor).include("input_responses", event)
     }
 
     pub fn refused(&self, reason: &str, now: Timestamp) -> AuditEvent {
@@ -112,12 +100,33 @@ impl Call {
         event.completed_at(now).with("error", reason)
     }
 
-    pub fn ended(&self, ending: &Ending<'_>, redactor: &Redactor, now: Timestamp) -> AuditEvent {
-        let event = self.event(self.kind.event_types()[1]).completed_at(now);
-        match ending {
-            Ending::Reply(reply) => with_reply(event, reply, redactor),
-            Ending::Without(outcome, why) => with_error(event.outcome(*outcome), why, redactor),
+    /// For an object with `result` or `error`.
+    pub fn replied(&self, reply: &Object<'_>, now: Timestamp) -> AuditEvent {
+        let Some(body) = reply.get("error").or_else(|| reply.get("result")) else {
+            return self.ended(Outcome::Error.as_str(), "the reply has no result", now);
+        };
+        let members = Object::of(body).unwrap_or_default();
+        let event = if reply.get("error").is_some() {
+            let event = self.ended(FAILURE, &members.get("message").unwrap_or(body).text(), now);
+            let code = members.get("code").and_then(|code| code.text().parse::<i64>().ok());
+            code.into_iter().fold(event, |event, code| event.with("error_code", code))
+        } else if is_error(&members) {
+            let content = members.get("content").and_then(array).unwrap_or_default();
+            let text = content.into_iter().find_map(|item| Object::of(item)?.string("text"));
+            self.ended(FAILURE, &text.unwrap_or_default(), now)
+        } else {
+            self.ended(Outcome::Success.as_str(), "", now)
+        };
+        Content::of(body.0, &self.redactor).describe("result", event)
+    }
+
+    pub fn ended(&self, outcome: &str, error: &str, now: Timestamp) -> AuditEvent {
+        let event = self.event(self.kind.types[1]).completed_at(now).outcome(outcome);
+        // A tool's error message often quotes its arguments, so it is not kept where they are not.
+        if error.is_empty() || self.redactor.is_hashes_only() {
+            return event;
         }
+        event.with("error", shorten(&self.redactor, error))
     }
 
     /// Keeps only what an entry about a late reply needs.
@@ -138,43 +147,15 @@ fn with_other_readings(
     redactor: &Redactor,
 ) -> AuditEvent {
     let all: Vec<_> = message.members.all("params").filter_map(Object::of).collect();
-    let names = all.iter().flat_map(|params| params.all(kind.subject())).take(16);
-    let names = names.filter(|_| kind != Kind::Resource || !redactor.is_hashes_only());
+    let names = all.iter().flat_map(|params| params.all(kind.subject)).take(16);
+    let names = names.filter(|_| kind != RESOURCE || !redactor.is_hashes_only());
     let names: Vec<_> = names.map(|name| shorten(redactor, &name.text())).collect();
     let event = event.with("ambiguous", true).with("names", names);
     Content::of(message.raw.0, redactor).describe("message", event)
 }
 
-fn with_reply(event: AuditEvent, reply: &Object<'_>, redactor: &Redactor) -> AuditEvent {
-    let Some(body) = reply.get("error").or_else(|| reply.get("result")) else {
-        return with_error(event.outcome(Outcome::Error), "the reply has no result", redactor);
-    };
-    let mut event = Content::of(body.0, redactor).describe("result", event);
-    let members = Object::of(body).unwrap_or_default();
-    let message = if reply.get("error").is_some() {
-        if let Some(code) = members.get("code").and_then(|code| code.text().parse::<i64>().ok()) {
-            event = event.with("error_code", code);
-        }
-        members.get("message").unwrap_or(body).text()
-    } else if is_error(&members) {
-        let content = members.get("content").and_then(array).unwrap_or_default();
-        content.into_iter().find_map(|item| Object::of(item)?.string("text")).unwrap_or_default()
-    } else {
-        return event.outcome(Outcome::Success);
-    };
-    with_error(event.outcome(Outcome::Failure), &message, redactor)
-}
-
 pub(super) fn is_error(result: &Object<'_>) -> bool {
     result.all("isError").any(|flag| flag.text() == "true")
-}
-
-/// A tool's error message often quotes its arguments, so it is not kept where they are not.
-fn with_error(event: AuditEvent, text: &str, redactor: &Redactor) -> AuditEvent {
-    if text.is_empty() || redactor.is_hashes_only() {
-        return event;
-    }
-    event.with("error", shorten(redactor, text))
 }
 
 /// Describes a line in which a server might find a call that we cannot.

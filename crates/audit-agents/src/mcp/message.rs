@@ -65,9 +65,8 @@ impl Message<'_> {
 
     /// The recorded method that any of its `method` members names.
     pub fn kind(&self) -> Option<Kind> {
-        let mut all = self.members.all("method").map(method_name);
-        let named = self.method().and_then(|method| Kind::of(&method));
-        named.or_else(|| all.find_map(|method| Kind::of(&method)))
+        let mut all = self.method().into_iter().chain(self.members.all("method").map(method_name));
+        all.find_map(|name| [TOOL, RESOURCE, PROMPT].into_iter().find(|kind| kind.method == name))
     }
 
     pub fn is_reply(&self) -> bool {
@@ -85,41 +84,25 @@ fn method_name(value: Raw<'_>) -> String {
     name
 }
 
-/// The requests that are recorded.
+/// A request that is recorded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    Tool,
-    Resource,
-    Prompt,
-}
-
-impl Kind {
-    fn of(method: &str) -> Option<Self> {
-        [Self::Tool, Self::Resource, Self::Prompt].into_iter().find(|kind| kind.method() == method)
-    }
-
-    pub fn method(self) -> &'static str {
-        match self {
-            Self::Tool => "tools/call",
-            Self::Resource => "resources/read",
-            Self::Prompt => "prompts/get",
-        }
-    }
-
+pub(super) struct Kind {
+    pub method: &'static str,
     /// The member of `params` that says what is asked for.
-    pub fn subject(self) -> &'static str {
-        if self == Self::Resource { "uri" } else { "name" }
-    }
-
+    pub subject: &'static str,
     /// The event types before and after.
-    pub fn event_types(self) -> [&'static str; 2] {
-        match self {
-            Self::Tool => ["tool_requested", "tool_invocation"],
-            Self::Resource => ["resource_requested", "resource_read"],
-            Self::Prompt => ["prompt_requested", "prompt_read"],
-        }
-    }
+    pub types: [&'static str; 2],
 }
+
+pub(super) const TOOL: Kind =
+    Kind { method: "tools/call", subject: "name", types: ["tool_requested", "tool_invocation"] };
+pub(super) const RESOURCE: Kind = Kind {
+    method: "resources/read",
+    subject: "uri",
+    types: ["resource_requested", "resource_read"],
+};
+const PROMPT: Kind =
+    Kind { method: "prompts/get", subject: "name", types: ["prompt_requested", "prompt_read"] };
 
 /// A request's id.
 #[derive(Clone, Debug, PartialEq, Eq)]

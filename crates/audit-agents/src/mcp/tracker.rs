@@ -6,7 +6,7 @@ use audit_core::{AuditEvent, Field, Timestamp};
 use audit_intake::lenient::Raw;
 use audit_intake::redact::Redactor;
 
-use super::call::{self, Call, Ending, shorten};
+use super::call::{self, Call, FAILURE, shorten};
 use super::message::{Id, Line, Message};
 use super::object::{Object, array};
 use super::pending::{Pending, Purpose};
@@ -18,8 +18,7 @@ const REFUSAL: &str = "agent-audit refused this request because the audit log ca
 const CANCELLED: &str = "cancelled";
 const UNANSWERED: &str = "unanswered";
 const NO_INPUT: &str = "the server asked for input and got none";
-const CLIENT_INFO: &str = "io.modelcontextprotocol/clientInfo";
-const SERVER_INFO: &str = "io.modelcontextprotocol/serverInfo";
+const NO_ID: &str = "the request has no id";
 
 /// Turns the lines of one MCP connection into events, for a transport of your own.
 #[derive(Debug)]
@@ -32,6 +31,8 @@ pub struct Tracker {
     /// With the `requestState` that the next round must bring.
     awaiting_input: VecDeque<(Option<String>, Call)>,
     tasks: HashMap<String, Call>,
+    /// When the latest line was read.
+    now: Timestamp,
 }
 
 /// A line from the client that has yet to be admitted or refused.
@@ -41,7 +42,6 @@ pub struct ClientLine<'a> {
     messages: Vec<(Option<Call>, Message<'a>)>,
     is_batch: bool,
     events: Vec<AuditEvent>,
-    now: Timestamp,
 }
 
 impl Tracker {
@@ -55,6 +55,7 @@ impl Tracker {
             cancelled: VecDeque::new(),
             awaiting_input: VecDeque::new(),
             tasks: HashMap::new(),
+            now: Timestamp::MIN,
         }
     }
 
@@ -67,21 +68,22 @@ impl Tracker {
 
     /// Reads a line that the client wrote, whatever it holds.
     pub fn client_line<'a>(&'a mut self, bytes: &'a [u8], now: Timestamp) -> ClientLine<'a> {
+        self.now = now;
         let line = Line::read(bytes);
         let mut events = Vec::new();
         if line.is_unreadable {
             let base = self.base.clone().issued_at(now);
             events.push(call::unreadable(base, bytes.trim_ascii(), &self.redactor));
         }
-        let read = |message| (self.read_request(&message, now, &mut events), message);
+        let read = |message| (self.read_request(&message, &mut events), message);
         let messages = line.messages.into_iter().map(read).collect();
-        ClientLine { tracker: self, messages, is_batch: line.is_batch, events, now }
+        ClientLine { tracker: self, messages, is_batch: line.is_batch, events }
     }
 
     /// Reads a line that the server wrote, and gives an event for each call that it ends.
     pub fn server_line(&mut self, bytes: &[u8], now: Timestamp) -> Vec<AuditEvent> {
-        let messages = Line::read(bytes).messages;
-        messages.iter().filter_map(|message| self.read_from_server(message, now)).collect()
+        self.now = now;
+        Line::read(bytes).messages.iter().filter_map(|it| self.read_from_server(it)).collect()
     }
 
     /// Gives an event for each call that is still open, once the server can no longer answer.
@@ -89,9 +91,7 @@ impl Tracker {
         let unanswered = self.pending.take_calls().map(|call| (call, "the server did not reply"));
         let asking = self.awaiting_input.drain(..).map(|(_, call)| (call, NO_INPUT));
         let tasks = self.tasks.drain().map(|(_, call)| (call, "the task's result was not fetched"));
-        let ended = |(call, why): (Call, _)| {
-            call.ended(&Ending::Without(UNANSWERED, why), &self.redactor, now)
-        };
+        let ended = |(call, why): (Call, _)| call.ended(UNANSWERED, why, now);
         let mut events: Vec<_> = unanswered.chain(asking).chain(tasks).map(ended).collect();
         events.sort_by(|a, b| a.get(Field::IssuedAt).cmp(&b.get(Field::IssuedAt)));
         events
@@ -104,15 +104,12 @@ impl Tracker {
     fn read_request(
         &mut self,
         message: &Message<'_>,
-        now: Timestamp,
         events: &mut Vec<AuditEvent>,
     ) -> Option<Call> {
         let params = message.members.child("params");
-        let client = params.get("clientInfo");
-        self.note_peer("client", client.or(params.child("_meta").get(CLIENT_INFO)));
-        let base = self.base.clone().issued_at(now);
+        self.note_peer("client", &params);
+        let base = self.base.clone().issued_at(self.now);
         let mut call = Call::new(message.kind()?, message, &params, base, &self.redactor);
-        message.id().inspect(|id| call.note_id(id, &self.redactor));
 
         let state = params.string("requestState");
         let is_continued = |(expected, earlier): &(Option<String>, Call)| {
@@ -124,23 +121,20 @@ impl Tracker {
         {
             call.follow(&earlier);
         }
-        events.push(call.requested(&params, &self.redactor));
+        events.push(call.requested(&params));
         Some(call)
     }
 
     /// Notes the name that a peer gives itself.
-    fn note_peer(&mut self, peer: &str, info: Option<Raw<'_>>) {
+    fn note_peer(&mut self, peer: &str, within: &Object<'_>) {
+        let in_meta = || within.child("_meta").get(&format!("io.modelcontextprotocol/{peer}Info"));
+        let info = within.get(&format!("{peer}Info")).or_else(in_meta);
         if let Some(name) = info.and_then(|info| Object::of(info)?.string("name")) {
             self.base = self.base.clone().with(peer, shorten(&self.redactor, &name));
         }
     }
 
-    fn admit(
-        &mut self,
-        message: &Message<'_>,
-        call: Option<Call>,
-        now: Timestamp,
-    ) -> Option<AuditEvent> {
+    fn admit(&mut self, message: &Message<'_>, call: Option<Call>) -> Option<AuditEvent> {
         match (message.id(), call) {
             (Some(id), Some(mut call)) => {
                 if self.cancelled.iter().any(|(other, _)| *other == id) {
@@ -148,10 +142,7 @@ impl Tracker {
                 }
                 self.pending.insert(id, Purpose::Call(Box::new(call)));
             }
-            (None, Some(call)) => {
-                let ending = Ending::Without(UNANSWERED, "the request has no id");
-                return Some(call.ended(&ending, &self.redactor, now));
-            }
+            (None, Some(call)) => return Some(call.ended(UNANSWERED, NO_ID, self.now)),
             (Some(id), None) => {
                 let task = message.members.child("params").string("taskId");
                 let purpose = match (message.method()?.as_str(), task) {
@@ -168,59 +159,54 @@ impl Tracker {
                 self.pending.insert(id, purpose);
             }
             (None, None) if message.method()? == "notifications/cancelled" => {
-                return self.cancel(&message.members.child("params"), now);
+                return self.cancel(&message.members.child("params"));
             }
             (None, None) => {}
         }
         None
     }
 
-    fn cancel(&mut self, params: &Object<'_>, now: Timestamp) -> Option<AuditEvent> {
+    fn cancel(&mut self, params: &Object<'_>) -> Option<AuditEvent> {
         let id = Id::of(params.get("requestId")?);
         let Purpose::Call(mut call) = self.pending.take(&id)? else { return None };
         let reason = params.string("reason").unwrap_or_default();
-        let event = call.ended(&Ending::Without(CANCELLED, &reason), &self.redactor, now);
+        let event = call.ended(CANCELLED, &reason, self.now);
         call.drop_content();
         self.cancelled.push_front((id, *call));
         self.cancelled.truncate(MAX_IDLE_CALLS);
         Some(event)
     }
 
-    fn read_from_server(&mut self, message: &Message<'_>, now: Timestamp) -> Option<AuditEvent> {
+    fn read_from_server(&mut self, message: &Message<'_>) -> Option<AuditEvent> {
         let reply = &message.members;
         if !message.is_reply() {
             message.method().filter(|method| method.starts_with("notifications/tasks"))?;
             let state = reply.child("params");
-            return self.update_task(&state.string("taskId")?, &state, now);
+            return self.update_task(&state.string("taskId")?, &state);
         }
         let id = message.id()?;
-        if let Some(late) = self.late_reply(&id, reply, now) {
+        if let Some(late) = self.late_reply(&id, reply) {
             return Some(late);
         }
         let result = reply.child("result");
-        self.note_peer(
-            "server",
-            result.get("serverInfo").or(result.child("_meta").get(SERVER_INFO)),
-        );
+        self.note_peer("server", &result);
         match self.pending.take(&id)? {
-            Purpose::Call(call) => self.answer(*call, reply, &result, now),
-            Purpose::TaskResult(task) => {
-                Some(self.tasks.remove(&task)?.ended(&Ending::Reply(reply), &self.redactor, now))
-            }
-            Purpose::TaskState(task) => self.update_task(&task, &result, now),
+            Purpose::Call(call) => self.answer(*call, reply, &result),
+            Purpose::TaskResult(task) => Some(self.tasks.remove(&task)?.replied(reply, self.now)),
+            Purpose::TaskState(task) => self.update_task(&task, &result),
             Purpose::Other => None,
         }
     }
 
     /// The call already has its entry, but this shows that it ran all the same.
-    fn late_reply(&mut self, id: &Id, reply: &Object<'_>, now: Timestamp) -> Option<AuditEvent> {
+    fn late_reply(&mut self, id: &Id, reply: &Object<'_>) -> Option<AuditEvent> {
         if self.cancelled.is_empty() || self.pending.has(id) {
             return None;
         }
         let key = id.key();
         let index = self.cancelled.iter().position(|(other, _)| other.key() == key)?;
         let (_, call) = self.cancelled.remove(index)?;
-        let event = call.ended(&Ending::Reply(reply), &self.redactor, now);
+        let event = call.replied(reply, self.now);
         let result = reply.child("result");
         let is_interim = result.string("resultType").is_some_and(|kind| kind != "complete")
             || result.child("task").get("taskId").is_some();
@@ -233,7 +219,6 @@ impl Tracker {
         mut call: Call,
         reply: &Object<'_>,
         result: &Object<'_>,
-        now: Timestamp,
     ) -> Option<AuditEvent> {
         let result_type = result.string("resultType").unwrap_or_default();
         // Revision 2025-11-25 nests the handle; the later extension does not.
@@ -246,7 +231,7 @@ impl Tracker {
         if !is_final && result_type == "input_required" {
             self.awaiting_input.push_front((result.string("requestState"), call));
             let (_, oldest) = self.awaiting_input.remove(MAX_IDLE_CALLS)?;
-            return Some(oldest.ended(&Ending::Without(UNANSWERED, NO_INPUT), &self.redactor, now));
+            return Some(oldest.ended(UNANSWERED, NO_INPUT, self.now));
         }
         if !is_final
             && let Some(task) = handle.string("taskId")
@@ -254,29 +239,24 @@ impl Tracker {
         {
             call.note("task_id", shorten(&self.redactor, &task));
             self.tasks.insert(task.clone(), call);
-            return self.update_task(&task, handle, now);
+            return self.update_task(&task, handle);
         }
-        Some(call.ended(&Ending::Reply(reply), &self.redactor, now))
+        Some(call.replied(reply, self.now))
     }
 
-    fn update_task(
-        &mut self,
-        task: &str,
-        state: &Object<'_>,
-        now: Timestamp,
-    ) -> Option<AuditEvent> {
-        let status = state.string("status")?;
-        self.tasks.get_mut(task)?.note("task_status", shorten(&self.redactor, &status));
+    fn update_task(&mut self, task: &str, state: &Object<'_>) -> Option<AuditEvent> {
+        let (status, call) = (state.string("status")?, self.tasks.get_mut(task)?);
+        call.note("task_status", shorten(&self.redactor, &status));
         let why = state.string("statusMessage").unwrap_or_default();
         let has_reply = state.get("result").or(state.get("error")).is_some();
-        let ending = match status.as_str() {
-            "completed" | "failed" if has_reply => Ending::Reply(state),
-            "failed" => Ending::Without("failure", &why),
-            "cancelled" => Ending::Without(CANCELLED, &why),
+        let event = match status.as_str() {
+            "completed" | "failed" if has_reply => call.replied(state, self.now),
+            "failed" => call.ended(FAILURE, &why, self.now),
+            "cancelled" => call.ended(CANCELLED, &why, self.now),
             // Completed with no result, it waits for `tasks/result`.
             _ => return None,
         };
-        Some(self.tasks.remove(task)?.ended(&ending, &self.redactor, now))
+        self.tasks.remove(task).and(Some(event))
     }
 }
 
@@ -289,7 +269,7 @@ impl ClientLine<'_> {
     /// Says that the line goes to the server. Gives an event for each call that it cancels, and
     /// each that has no id and so will get no reply.
     pub fn admit(self) -> Vec<AuditEvent> {
-        let admit = |(call, message)| self.tracker.admit(&message, call, self.now);
+        let admit = |(call, message)| self.tracker.admit(&message, call);
         self.messages.into_iter().filter_map(admit).collect()
     }
 
@@ -307,7 +287,7 @@ impl ClientLine<'_> {
             (false, false) => [&replies.join(&b'\n')[..], b"\n"].concat(),
         };
         let calls = self.messages.iter().filter_map(|(call, _)| call.as_ref());
-        (bytes, calls.map(|call| call.refused(REFUSAL, self.now)).collect())
+        (bytes, calls.map(|call| call.refused(REFUSAL, self.tracker.now)).collect())
     }
 }
 

@@ -4,7 +4,6 @@ mod assignments;
 mod capture;
 mod event;
 mod extent;
-mod hashes;
 mod json;
 mod mark;
 mod names;

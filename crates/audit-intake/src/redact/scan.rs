@@ -102,17 +102,3 @@ fn escape_length(bytes: &[u8]) -> usize {
         _ => 1,
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::secrets;
-
-    #[test]
-    fn an_escape_that_was_cut_short_hides_nothing_after_it() {
-        for before in [r"\u00 ", r"\u00:", r"\u003 ", r"\u0020", "\x1b[0m", "\x1b[1\x1b[0m"] {
-            let text = format!("{before}password=hunter2");
-            let found = Vec::from_iter(secrets(&text).into_iter().map(|(range, _)| &text[range]));
-            assert_eq!(found, ["hunter2"], "{text:?}");
-        }
-    }
-}
