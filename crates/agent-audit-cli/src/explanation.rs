@@ -36,15 +36,10 @@ pub fn print(bom: &DecisionBOM, out: &mut Output) -> Result<()> {
         row("Time", &time.to_string())?;
     }
     for (label, name, is_expected) in ROWS {
-        match bom.field(name) {
-            Some(field) => lines(field)
-                .iter()
-                .zip([label].into_iter().chain(std::iter::repeat("")))
-                .try_for_each(|(line, label)| row(label, line))?,
-            None if is_expected => {
-                row(label, &Style::new().yellow().apply_to("missing").to_string())?
-            }
-            None => {}
+        let missing = is_expected.then(|| Style::new().yellow().apply_to("missing").to_string());
+        let lines = bom.field(name).map_or(Vec::from_iter(missing), lines);
+        for (index, line) in lines.iter().enumerate() {
+            row(if index == 0 { label } else { "" }, line)?;
         }
     }
     let (all, missing) = (DecisionBOM::REQUIRED_FIELDS.len(), bom.missing_fields().len());

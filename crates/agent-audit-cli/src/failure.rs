@@ -16,25 +16,16 @@ pub enum Status {
 }
 
 impl Status {
-    pub fn code(self) -> u8 {
-        self as u8
-    }
-
     pub fn because(self, message: impl fmt::Display) -> Failure {
         Failure { status: self, message: message.to_string() }
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct Failure {
-    status: Status,
+    pub status: Status,
     message: String,
-}
-
-impl Failure {
-    pub fn status(&self) -> Status {
-        self.status
-    }
 }
 
 impl From<Error> for Failure {
@@ -45,11 +36,5 @@ impl From<Error> for Failure {
             _ => Status::BadInput,
         };
         status.because(crate::remedy::of_error(&error))
-    }
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
     }
 }

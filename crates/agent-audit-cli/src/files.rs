@@ -7,12 +7,11 @@ use std::path::{Path, PathBuf};
 use agent_audit::toolkit::{HistoryFile, Secret, Verifier};
 use agent_audit::{Error, MAX_INPUT_BYTES, UnverifiedCheckpoint, VerifierKey, decode_text};
 use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use tempfile::NamedTempFile;
 
 use crate::failure::{Failure, Result, Status};
 use crate::terminal::{self, Unit};
-
-pub type Source = Box<dyn Read + Send>;
 
 pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
@@ -22,7 +21,17 @@ pub fn name(path: &Path) -> String {
     if is_stdin(path) { "stdin".to_owned() } else { path.display().to_string() }
 }
 
-pub fn open(path: &Path) -> Result<Source> {
+/// A client's configuration starts the proxy with no shell, and `~` would become a folder's name.
+pub fn from_home() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match path.strip_prefix("~") {
+        Ok(rest) => {
+            std::env::home_dir().map(|home| home.join(rest)).ok_or("there is no home folder")
+        }
+        Err(_) => Ok(path),
+    })
+}
+
+pub fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
     if is_stdin(path) {
         return Ok(Box::new(io::stdin()));
     }

@@ -44,11 +44,11 @@ pub struct Filters {
 
 impl Filters {
     pub fn query(&self) -> Result<Query> {
-        if let Some((since, until)) =
-            self.since.zip(self.until).filter(|(since, until)| since > until)
+        if let (Some(since), Some(until)) = (self.since, self.until)
+            && since > until
         {
             return Err(
-                Status::BadInput.because(format_args!("--since {since} is after --until {until}"))
+                Status::BadInput.because(format!("--since {since} is after --until {until}"))
             );
         }
         let fields = [

@@ -9,8 +9,8 @@ use agent_audit::{
 use clap::Args;
 
 use crate::failure::{Result, Status};
-use crate::files;
 use crate::terminal::{self, Unit};
+use crate::{files, remedy};
 
 #[derive(Args)]
 pub struct Location {
@@ -31,7 +31,7 @@ pub struct KeyFile {
 
 #[derive(Args)]
 pub struct Pin {
-    /// Hold the log to this public key, or to the one in this file, and not to its own
+    /// Check the log with this public key, or the one in this file, and not with its own
     #[arg(long, value_name = "KEY")]
     pub verifier_key: Option<String>,
 }
@@ -47,7 +47,7 @@ impl Location {
 
     /// For reading. The secret is used if it is there.
     pub fn reader(&self, pin: &Pin) -> Result<AuditLogBuilder> {
-        let builder = pin.hold(self.without_secret()?)?;
+        let builder = pin.apply(self.without_secret()?)?;
         // A variable may be set for every user of a machine, and an auditor has no such file.
         Ok(match self.key.named() {
             Some(path) if self.key.key_file.is_some() || self.has_secret() => {
@@ -83,7 +83,8 @@ impl Location {
         };
         match self.builder()?.open_existing().and_then(|log| log.close()) {
             Err(error) if is_forbidden(&error) => {
-                terminal::note(format_args!("the checkpoint was not brought up to date: {error}"));
+                let cause = remedy::of_error(&error);
+                terminal::note(format_args!("the checkpoint was not brought up to date: {cause}"));
                 Ok(())
             }
             outcome => Ok(outcome?),
@@ -122,7 +123,7 @@ impl Location {
             }
         };
         Ok(builder
-            .on_notice(|notice| terminal::note(crate::remedy::of_notice(notice)))
+            .on_notice(|notice| terminal::note(remedy::of_notice(notice)))
             .on_progress(|done, total| terminal::progress(Unit::Entries, done, total)))
     }
 }
@@ -138,7 +139,7 @@ fn is_meant_for_database(text: &str) -> bool {
 }
 
 impl Pin {
-    pub fn hold(&self, builder: AuditLogBuilder) -> Result<AuditLogBuilder> {
+    pub fn apply(&self, builder: AuditLogBuilder) -> Result<AuditLogBuilder> {
         let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
         Ok(key.into_iter().fold(builder, AuditLogBuilder::verifier_key))
     }

@@ -19,48 +19,25 @@ mod terminal;
 mod times;
 mod verdict;
 
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
 
 use clap::Parser;
 
+use commands::Arguments;
 use failure::Status;
-
-/// A tamper-evident audit trail for AI agents: what did this agent do, and who authorised it?
-#[derive(Parser)]
-#[command(
-    name = "agent-audit",
-    version,
-    max_term_width = 100,
-    after_help = "\
-Examples:
-  agent-audit record audit events.jsonl        Record events; makes the log and audit.key
-  agent-audit query audit --outcome denied     The last 100 denials
-  agent-audit verify audit --verifier-key KEY  Check every byte, with only the public key
-
-Exit codes:
-  0  fine
-  1  the evidence does not hold, or the entry or trace asked for is not there
-  2  bad usage or input
-  3  an I/O or remote failure
-hook has its own: see its help."
-)]
-struct Arguments {
-    #[command(subcommand)]
-    command: commands::Command,
-}
 
 fn main() -> ExitCode {
     let hook_failure = hook_exit::failure_code();
     hook_failure.into_iter().for_each(hook_exit::guard);
     keep_freed_memory();
-    let outcome = refuse_secrets().and_then(|()| parse()?.command.run());
+    let outcome = refuse_secrets().and_then(|()| parse()?.run());
     terminal::end_progress();
     let status = outcome.unwrap_or_else(|failure| {
         terminal::error(&failure);
-        failure.status()
+        failure.status
     });
     let hook_failure = hook_failure.filter(|_| status != Status::Fine);
-    ExitCode::from(hook_failure.map_or(status.code(), hook_exit::after_input))
+    ExitCode::from(hook_failure.map_or(status as u8, hook_exit::after_input))
 }
 
 /// glibc hands each batch's memory back to the kernel, to fault it in again for the next, unless it
@@ -75,9 +52,7 @@ fn parse() -> failure::Result<Arguments> {
         if passwords::hidden(message.clone()) == message {
             let _nowhere_to_report_it = error.print();
             let code = hook_exit::failure_code().filter(|_| error.use_stderr());
-            std::process::exit(
-                code.map(hook_exit::after_input).map_or(error.exit_code(), i32::from),
-            );
+            process::exit(code.map(hook_exit::after_input).map_or(error.exit_code(), i32::from));
         }
         let complaint = message.lines().next().unwrap_or_default();
         Status::BadInput.because(complaint.trim_start_matches("error: "))

@@ -1,19 +1,18 @@
 //! The arguments that name where `proxy` and `hook` record.
 
-use std::env;
 use std::path::{Path, PathBuf};
 
 use agent_audit::redact::Redactor;
 use agent_audit::sinks::remote::Endpoint;
 use agent_audit::{Recorder, hook};
 use clap::Args;
-use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::destination::With;
 use crate::failure::{Result, Status};
+use crate::files::from_home;
 use crate::location::{KeyFile, Location};
 use crate::redaction::RedactByDefault;
-use crate::terminal;
+use crate::{remedy, terminal};
 
 #[derive(Args)]
 pub struct RecorderFlags {
@@ -60,7 +59,10 @@ impl RecorderFlags {
         let Some(key) = location.key_path().filter(|_| is_local) else { return };
         let log = location.url().is_none().then(|| base.join(&self.log));
         if let Err(error) = hook::keep_out_of_git(log.as_deref(), &base.join(key)) {
-            terminal::note(format_args!("git may see the log's secret key: {error}"));
+            terminal::note(format_args!(
+                "git may see the log's secret key: {}",
+                remedy::of_error(&error)
+            ));
         }
     }
 
@@ -91,12 +93,4 @@ impl RecorderFlags {
             (false, None) => Ok(None),
         }
     }
-}
-
-/// A client's configuration starts the proxy with no shell, and `~` would become a folder's name.
-pub fn from_home() -> impl TypedValueParser<Value = PathBuf> {
-    PathBufValueParser::new().try_map(|path| match path.strip_prefix("~") {
-        Ok(rest) => env::home_dir().map(|home| home.join(rest)).ok_or("there is no home folder"),
-        Err(_) => Ok(path),
-    })
 }

@@ -7,8 +7,7 @@ use agent_audit::redact::Rules;
 use clap::Args;
 
 use crate::failure::{Result, Status};
-use crate::files;
-use crate::recorder::from_home;
+use crate::files::{self, from_home};
 
 /// For commands that redact unless told not to.
 #[derive(Args)]

@@ -1,6 +1,7 @@
 //! Entries as a table that fits the terminal. Into a pipe, nothing is cut or left out.
 
-use agent_audit::{AuditEntry, Field, Printable};
+use agent_audit::Field::{self, Action, AgentDid, ApproverDid, EventType, Outcome, Resource};
+use agent_audit::{AuditEntry, Printable};
 use console::{Style, Term, measure_text_width};
 
 use crate::failure::Result;
@@ -22,22 +23,12 @@ struct Column {
 const COLUMNS: [Column; 9] = [
     Column { title: "SEQ", value: |e| e.sequence().to_string(), least: None, expendable: 4 },
     Column { title: "TIME (UTC)", value: time, least: None, expendable: 2 },
-    Column { title: "AGENT", value: |e| text(e, Field::AgentDid), least: Some(10), expendable: 0 },
-    Column { title: "TYPE", value: |e| text(e, Field::EventType), least: Some(17), expendable: 5 },
-    Column { title: "ACTION", value: |e| text(e, Field::Action), least: Some(12), expendable: 0 },
-    Column {
-        title: "RESOURCE",
-        value: |e| text(e, Field::Resource),
-        least: Some(16),
-        expendable: 6,
-    },
-    Column { title: "OUTCOME", value: |e| text(e, Field::Outcome), least: Some(8), expendable: 0 },
-    Column {
-        title: "APPROVER",
-        value: |e| text(e, Field::ApproverDid),
-        least: Some(12),
-        expendable: 3,
-    },
+    Column { title: "AGENT", value: |e| text(e, AgentDid), least: Some(10), expendable: 0 },
+    Column { title: "TYPE", value: |e| text(e, EventType), least: Some(17), expendable: 5 },
+    Column { title: "ACTION", value: |e| text(e, Action), least: Some(12), expendable: 0 },
+    Column { title: "RESOURCE", value: |e| text(e, Resource), least: Some(16), expendable: 6 },
+    Column { title: "OUTCOME", value: |e| text(e, Outcome), least: Some(8), expendable: 0 },
+    Column { title: "APPROVER", value: |e| text(e, ApproverDid), least: Some(12), expendable: 3 },
     Column { title: "ID", value: |e| e.entry_id().to_string(), least: None, expendable: 1 },
 ];
 
@@ -81,10 +72,8 @@ impl Table {
             is_shown.then(|| (column, values.unwrap_or(0).clamp(column.title.len(), MAX_PADDED)))
         };
         let mut columns: Vec<_> = COLUMNS.iter().filter_map(widest).collect();
-        let Some(room) = room else {
-            return Self { columns, cuts: false, no_room_for: Vec::new() };
-        };
         let mut no_room_for = Vec::new();
+        let Some(room) = room else { return Self { columns, cuts: false, no_room_for } };
         let least = |(column, width): &(&Column, usize)| column.least.unwrap_or(*width).min(*width);
         while columns.iter().map(|column| least(column) + GAP).sum::<usize>() > room + GAP {
             let Some(most @ 1..) = columns.iter().map(|(c, _)| c.expendable).max() else { break };

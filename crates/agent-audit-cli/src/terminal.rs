@@ -9,7 +9,7 @@ use agent_audit::Printable;
 use console::{Style, Term};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::failure::{Failure, Result, Status};
+use crate::failure::{Result, Status};
 
 /// Work that ends sooner shows no bar.
 const QUIET_TIME: Duration = Duration::from_millis(300);
@@ -73,7 +73,7 @@ fn bar() -> MutexGuard<'static, Option<ProgressBar>> {
 pub struct Output {
     out: BufWriter<StdoutLock<'static>>,
     is_terminal: bool,
-    is_closed: bool,
+    pub is_closed: bool,
 }
 
 impl Output {
@@ -85,16 +85,13 @@ impl Output {
     /// Prints one piece of text, with its own line ends, and is done.
     pub fn print(text: impl Display) -> Result<()> {
         let mut output = Self::new();
-        output.write(text)?;
-        output.flush()
-    }
-
-    pub fn is_closed(&self) -> bool {
-        self.is_closed
+        let outcome = write!(output, "{text}");
+        output.check(outcome).and_then(|()| output.flush())
     }
 
     pub fn line(&mut self, text: impl Display) -> Result<()> {
-        self.write(format_args!("{text}\n"))
+        let outcome = writeln!(self, "{text}");
+        self.check(outcome)
     }
 
     /// Prints a value as one line of JSON.
@@ -102,30 +99,15 @@ impl Output {
         self.line(serde_json::to_string(value).map_err(|error| Status::Io.because(error))?)
     }
 
-    pub fn write(&mut self, text: impl Display) -> Result<()> {
-        self.attempt(|out| write!(out, "{text}"))
-    }
-
     pub fn flush(&mut self) -> Result<()> {
-        self.attempt(Write::flush)
+        let outcome = Write::flush(self);
+        self.check(outcome)
     }
 
-    /// For a library call that writes. It is told of a closed pipe, so that it can stop.
-    pub fn stream<T>(
-        &mut self,
-        write: impl FnOnce(&mut Self) -> agent_audit::Result<T>,
-    ) -> Result<Option<T>> {
-        match write(self) {
-            Err(_) if self.is_closed => Ok(None),
-            outcome => Ok(Some(outcome?)),
-        }
-        .and_then(|outcome| self.flush().map(|()| outcome))
-    }
-
-    fn attempt(&mut self, step: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
+    /// A write that failed because the reader has gone is no failure.
+    fn check(&self, outcome: io::Result<()>) -> Result<()> {
         let failed = |error| Status::Io.because(format_args!("cannot write the output: {error}"));
-        step(self)
-            .or_else(|error| if self.is_closed { Ok(()) } else { Err::<_, Failure>(failed(error)) })
+        if self.is_closed { Ok(()) } else { outcome.map_err(failed) }
     }
 
     fn watch<T>(&mut self, outcome: io::Result<T>) -> io::Result<T> {
@@ -138,10 +120,8 @@ impl Write for Output {
         if self.is_closed {
             return Err(io::ErrorKind::BrokenPipe.into());
         }
-        if self.is_terminal {
-            end_progress();
-        }
         let outcome = if self.is_terminal {
+            end_progress();
             write_inert(&mut self.out, bytes)
         } else {
             self.out.write(bytes)

@@ -1,7 +1,6 @@
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 
-use crate::Arguments;
 use crate::failure::{Result, Status};
 use crate::terminal::Output;
 
@@ -17,11 +16,10 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Result {
+    pub fn run(self, mut program: Command) -> Result {
         // Into memory, because the generator panics if a write fails.
-        let (mut command, mut script) = (Arguments::command(), Vec::new());
-        let name = command.get_name().to_owned();
-        clap_complete::generate(self.shell, &mut command, name, &mut script);
+        let (name, mut script) = (program.get_name().to_owned(), Vec::new());
+        clap_complete::generate(self.shell, &mut program, name, &mut script);
         // For bash, clap_complete 4.6 spells the hyphen of our name in two ways, so that nothing
         // after a command would be completed.
         let script = String::from_utf8_lossy(&script);

@@ -74,10 +74,9 @@ impl Explain {
         let boms = LogSource::new(snapshot).reconstructor().window(window);
         let (found, subject) = match (&self.trace, self.id, self.agent.as_ref().zip(self.at)) {
             (Some(trace), ..) => (boms.reconstruct(trace)?, format!("trace {trace}")),
-            (_, Some(id), _) => (
-                entry.map(|entry| boms.reconstruct_entry(&entry)).transpose()?,
-                format!("entry {id}"),
-            ),
+            (_, Some(id), _) => {
+                (entry.map(|it| boms.reconstruct_entry(&it)).transpose()?, format!("entry {id}"))
+            }
             (.., Some((agent, time))) => {
                 let subject =
                     format!("entry of {agent} within {} s of {time}", window.as_secs_f64());

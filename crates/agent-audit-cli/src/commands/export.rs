@@ -60,13 +60,17 @@ impl Export {
             Format::Ocsf => ExportFormat::Ocsf,
             Format::Cef => ExportFormat::Cef,
         };
-        if let Some(done) = Output::new().stream(|out| log.export_as(format, &query, out))? {
-            terminal::end_progress();
-            let (written, all) = (indicatif::HumanCount(done.entries()), entries(done.log_size()));
-            terminal::remark(format_args!("exported {written} of {all}"));
-            if done.entries() == 0 && self.filters.names_a_subject() {
-                self.filters.require_subject(&mut log.snapshot()?)?;
-            }
+        let mut out = Output::new();
+        let done = match log.export_as(format, &query, &mut out) {
+            Err(_) if out.is_closed => return Ok(Status::Fine),
+            done => done?,
+        };
+        out.flush()?;
+        terminal::end_progress();
+        let (written, all) = (indicatif::HumanCount(done.entries()), entries(done.log_size()));
+        terminal::remark(format_args!("exported {written} of {all}"));
+        if done.entries() == 0 && self.filters.names_a_subject() {
+            self.filters.require_subject(&mut log.snapshot()?)?;
         }
         Ok(Status::Fine)
     }

@@ -2,10 +2,10 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use agent_audit::forward::{Destination, Forwarded, Forwarder};
+use agent_audit::forward::{Destination, Forwarded, Forwarder, ForwarderBuilder};
 use clap::Args;
 
-use crate::destination::Target;
+use crate::destination::{Target, With};
 use crate::failure::{Result, Status};
 use crate::location::{Location, Pin};
 use crate::signals;
@@ -67,19 +67,14 @@ impl Forward {
         let sink = self.target.open()?;
         let (label, stop) = (sink.label(), signals::stop_flag()?);
         let location = Location { log: self.log.clone(), key: Default::default() };
-        let log = self.pin.hold(location.without_secret()?)?.open_read_only()?;
-        let mut builder = log.forwarder(sink).stop_when(stop.clone()).patience(self.patience);
-        builder = builder.batch_size(self.batch_size as usize);
-        if let Some(sequence) = self.start_at {
-            builder = builder.start_at(sequence);
-        }
-        if let Some(path) = &self.cursor {
-            builder = builder.cursor_file(path);
-        }
-        if let Some(folder) = state_folder() {
-            builder = builder.fallback_cursor_folder(folder.join("agent-audit/cursors"));
-        }
-        let mut forwarder = builder.open()?;
+        let log = self.pin.apply(location.without_secret()?)?.open_read_only()?;
+        let fallback = state_folder().map(|folder| folder.join("agent-audit/cursors"));
+        let mut forwarder = (log.forwarder(sink).stop_when(stop.clone()).patience(self.patience))
+            .batch_size(self.batch_size as usize)
+            .with(&self.start_at, ForwarderBuilder::start_at)
+            .with(&self.cursor, ForwarderBuilder::cursor_file)
+            .with(&fallback, ForwarderBuilder::fallback_cursor_folder)
+            .open()?;
         // Two accounts at one URL share a cursor, and this is how their owner finds out.
         if let position @ 1.. = forwarder.position() {
             let cursor = forwarder.cursor_file().display();
@@ -102,25 +97,18 @@ impl Forward {
         }
     }
 
-    fn send(
-        &self,
-        forwarder: &mut Forwarder,
-        label: &str,
-        runs: &mut Vec<Forwarded>,
-    ) -> Result<()> {
-        let mut run = |call: fn(&mut Forwarder) -> _, forwarder: &mut Forwarder| -> Result<()> {
-            let outcome: agent_audit::Result<Forwarded> = call(forwarder);
-            runs.push(forwarder.last_run());
-            Ok(outcome.map(drop)?)
-        };
+    fn send(&self, to: &mut Forwarder, label: &str, runs: &mut Vec<Forwarded>) -> Result<()> {
         if self.resend_refused {
-            run(Forwarder::resend_refused, forwarder)?;
+            let outcome = to.resend_refused();
+            runs.push(to.last_run());
+            outcome?;
         }
         if self.follow {
-            let position = forwarder.position();
-            terminal::remark(format_args!("following from entry {position} to {label}"));
+            terminal::remark(format_args!("following from entry {} to {label}", to.position()));
         }
-        run(if self.follow { Forwarder::follow } else { Forwarder::catch_up }, forwarder)
+        let outcome = if self.follow { to.follow() } else { to.catch_up() };
+        runs.push(to.last_run());
+        Ok(outcome.map(drop)?)
     }
 }
 

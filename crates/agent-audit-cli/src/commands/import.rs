@@ -7,6 +7,7 @@ use clap::Args;
 use crate::failure::{Result, Status};
 use crate::files::{Rereadable, SecretFile};
 use crate::location::Location;
+use crate::remedy;
 use crate::terminal::{self, counted, entries};
 
 /// Verify the Agent Governance Toolkit's files, and adopt their entries
@@ -52,7 +53,7 @@ impl Import {
         terminal::end_progress();
         let imported = imported?;
         closed?;
-        imported.errors.iter().for_each(terminal::error);
+        imported.errors.iter().map(remedy::of_error).for_each(terminal::error);
         terminal::remark(summary(&imported, &log.location()));
         Ok(match plan.files().iter().all(|file| file.verdict().is_valid()) {
             false => Status::Negative,

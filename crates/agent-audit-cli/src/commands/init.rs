@@ -1,8 +1,9 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use agent_audit::{ErrorKind, Query};
+use agent_audit::{AuditLog, AuditLogBuilder, ErrorKind, Query};
 use clap::Args;
 
+use crate::destination::With;
 use crate::failure::{Result, Status};
 use crate::files;
 use crate::location::{KeyFile, Location, Pin};
@@ -32,49 +33,46 @@ pub struct Init {
     #[arg(long, value_name = "FILE", requires = "after")]
     checkpoint: Option<PathBuf>,
 
-    /// With --after: hold the old log to this public key, or to the one in this file
+    /// With --after: check the old log with this public key, or the one in this file
     #[arg(long, value_name = "KEY", requires = "after")]
     verifier_key: Option<String>,
 }
 
 impl Init {
     pub fn run(self) -> Result {
-        let builder =
-            self.origin.into_iter().fold(self.location.builder()?, |b, name| b.origin(name));
-        let log = match self.after {
+        let builder = self.location.builder()?.with(&self.origin, AuditLogBuilder::origin);
+        let log = match &self.after {
             None => builder.create()?,
-            Some(old) => {
-                // A key file that was named is the new log's.
-                let is_folder = old.is_dir();
-                let old = Location { log: old, key: KeyFile::default() }.without_secret()?;
-                let old = Pin { verifier_key: self.verifier_key }.hold(old)?;
-                let old = old.use_secret_if_present().open_read_only().inspect_err(|error| {
-                    if is_folder && matches!(error.kind(), ErrorKind::Io | ErrorKind::InvalidInput)
-                    {
-                        terminal::note(
-                            "if a file of the old log can never be read again, rename it and run \
-                             this again, to record it as missing",
-                        );
-                    }
-                })?;
-                let kept = self.checkpoint.as_deref().map(files::read_checkpoint).transpose()?;
-                let log = builder.create_after(&old, kept.as_ref())?;
-                let (new, old) = (log.location(), old.location());
-                terminal::remark(format_args!(
-                    "the first entry of {new} records the state of {old}; keep that as evidence"
-                ));
-                for entry in log.query(Query::new().limit(1))? {
-                    if let Some(error) = entry.data().get("error").and_then(|e| e.as_str()) {
-                        terminal::note(format_args!(
-                            "{old} could not be checked, so that entry holds only this: {error}"
-                        ));
-                    }
-                }
-                log
-            }
+            Some(old) => self.create_after(builder, old)?,
         };
         log.close()?;
-        Output::print(format_args!("{}\n", log.verifier_key()?))?;
-        Ok(Status::Fine)
+        Output::print(format_args!("{}\n", log.verifier_key()?)).map(|()| Status::Fine)
+    }
+
+    fn create_after(&self, builder: AuditLogBuilder, path: &Path) -> Result<AuditLog> {
+        // A key file that was named is the new log's.
+        let old = Location { log: path.into(), key: KeyFile::default() }.without_secret()?;
+        let old = Pin { verifier_key: self.verifier_key.clone() }.apply(old)?;
+        let old = old.use_secret_if_present().open_read_only().inspect_err(|error| {
+            if path.is_dir() && matches!(error.kind(), ErrorKind::Io | ErrorKind::InvalidInput) {
+                terminal::note(
+                    "if a file of the old log can never be read again, rename it and run this \
+                     again, to record it as missing",
+                );
+            }
+        })?;
+        let kept = self.checkpoint.as_deref().map(files::read_checkpoint).transpose()?;
+        let log = builder.create_after(&old, kept.as_ref())?;
+        let (new, old) = (log.location(), old.location());
+        terminal::remark(format_args!(
+            "the first entry of {new} records the state of {old}; keep that as evidence"
+        ));
+        let first = log.query(Query::new().limit(1))?;
+        if let Some(error) = first.iter().find_map(|entry| entry.data().get("error")?.as_str()) {
+            terminal::note(format_args!(
+                "{old} could not be checked, so that entry holds only this: {error}"
+            ));
+        }
+        Ok(log)
     }
 }

@@ -1,10 +1,9 @@
 use std::io::{self, Write};
 
-use clap::{Args, Command, CommandFactory};
+use clap::{Args, Command};
 use clap_mangen::Man as Page;
 use clap_mangen::roff::{Roff, roman};
 
-use crate::Arguments;
 use crate::failure::{Result, Status};
 use crate::terminal::Output;
 
@@ -16,11 +15,9 @@ Examples:
   agent-audit man > /usr/local/share/man/man1/agent-audit.1")]
 pub struct Man {}
 
-impl Man {
-    pub fn run(self) -> Result {
-        let page = page(Arguments::command()).map_err(|error| Status::Io.because(error))?;
-        Output::print(page).map(|()| Status::Fine)
-    }
+pub fn print(program: Command) -> Result {
+    let page = page(program).map_err(|error| Status::Io.because(error))?;
+    Output::print(page).map(|()| Status::Fine)
 }
 
 /// The usual rendering refers to a page for each command, and so needs a folder of them.

@@ -20,12 +20,36 @@ mod token;
 mod verify;
 mod verify_proof;
 
-use clap::Subcommand;
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::failure::Result;
 
+/// A tamper-evident audit trail for AI agents: what did this agent do, and who authorised it?
+#[derive(Parser)]
+#[command(
+    name = "agent-audit",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  agent-audit record audit events.jsonl        Record events; makes the log and audit.key
+  agent-audit query audit --outcome denied     The last 100 denials
+  agent-audit verify audit --verifier-key KEY  Check every byte, with only the public key
+
+Exit codes:
+  0  fine
+  1  the evidence is invalid, or the entry or trace asked for is not there
+  2  bad usage or input
+  3  an I/O or remote failure
+hook has its own: see its help."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
 #[derive(Subcommand)]
-pub enum Command {
+enum Command {
     Init(init::Init),
     Record(record::Record),
     Proxy(proxy::Proxy),
@@ -47,28 +71,28 @@ pub enum Command {
     Man(man::Man),
 }
 
-impl Command {
+impl Arguments {
     pub fn run(self) -> Result {
-        match self {
-            Self::Init(command) => command.run(),
-            Self::Record(command) => command.run(),
-            Self::Proxy(command) => command.run(),
-            Self::Hook(command) => command.run(),
-            Self::Verify(command) => command.run(),
-            Self::Query(command) => command.run(),
-            Self::Explain(command) => command.run(),
-            Self::Export(command) => command.run(),
-            Self::Report(command) => command.run(),
-            Self::Prove(command) => command.run(),
-            Self::VerifyProof(command) => command.run(),
-            Self::Checkpoint(command) => command.run(),
-            Self::Repair(command) => command.run(),
-            Self::Import(command) => command.run(),
-            Self::Forward(command) => command.run(),
-            Self::Serve(command) => command.run(),
-            Self::Token(command) => command.run(),
-            Self::Completions(command) => command.run(),
-            Self::Man(command) => command.run(),
+        match self.command {
+            Command::Init(command) => command.run(),
+            Command::Record(command) => command.run(),
+            Command::Proxy(command) => command.run(),
+            Command::Hook(command) => command.run(),
+            Command::Verify(command) => command.run(),
+            Command::Query(command) => command.run(),
+            Command::Explain(command) => command.run(),
+            Command::Export(command) => command.run(),
+            Command::Report(command) => command.run(),
+            Command::Prove(command) => command.run(),
+            Command::VerifyProof(command) => command.run(),
+            Command::Checkpoint(command) => command.run(),
+            Command::Repair(command) => command.run(),
+            Command::Import(command) => command.run(),
+            Command::Forward(command) => command.run(),
+            Command::Serve(command) => command.run(),
+            Command::Token(command) => command.run(),
+            Command::Completions(command) => command.run(Arguments::command()),
+            Command::Man(_) => man::print(Arguments::command()),
         }
     }
 }

@@ -9,6 +9,7 @@ use clap::Args;
 
 use crate::failure::{Result, Status};
 use crate::recorder::RecorderFlags;
+use crate::remedy::of_error;
 use crate::terminal;
 
 /// Run an MCP server, and record the calls that a client makes to it
@@ -54,7 +55,7 @@ impl Proxy {
         let proxy = McpProxy::new(tracker, recorder)
             .fail_open(fail_open)
             .reopen_with(move || flags.open().ok().map(|(recorder, _)| recorder))
-            .on_error(|error| terminal::error(format_args!("agent-audit cannot record: {error}")));
+            .on_error(|it| terminal::error(format!("agent-audit cannot record: {}", of_error(it))));
 
         let mut server = Command::new(&command[0]);
         server.args(&command[1..]);
@@ -78,7 +79,7 @@ impl Proxy {
     fn open(&self) -> Result<(Option<Recorder>, Redactor)> {
         match self.recorder.open() {
             Ok((recorder, redactor)) => Ok((Some(recorder), redactor)),
-            Err(failure) if self.fail_open && failure.status() != Status::BadInput => {
+            Err(failure) if self.fail_open && failure.status != Status::BadInput => {
                 terminal::error(format_args!("agent-audit cannot record yet: {failure}"));
                 // The log's secret is out of reach, so this run's marks get a key of their own.
                 let mut secret = [0; 32];

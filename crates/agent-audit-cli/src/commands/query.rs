@@ -107,7 +107,7 @@ impl Query {
             let entry = entry?;
             out.line(table.as_ref().map_or_else(|| entry.to_json(), |table| table.row(&entry)))?;
             shown += 1;
-            if out.is_closed() {
+            if out.is_closed {
                 break;
             }
         }

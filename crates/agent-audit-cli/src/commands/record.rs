@@ -1,14 +1,15 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use agent_audit::{AuditLog, ErrorKind, Stats};
+use agent_audit::{AuditLog, AuditLogBuilder, ErrorKind, Recorded, Stats};
 use clap::Args;
 
+use crate::destination::With;
 use crate::failure::{Result, Status};
-use crate::files;
 use crate::location::Location;
 use crate::redaction::RedactOnRequest;
 use crate::terminal::{self, Output, Unit, entries};
+use crate::{files, remedy};
 
 /// Append events from files or standard input
 ///
@@ -47,10 +48,8 @@ impl Record {
             self.files.push("-".into());
         }
         self.files.iter().try_for_each(|path| files::check(path))?;
-        let builder = self
-            .segment_size
-            .into_iter()
-            .fold(self.location.builder()?, |b, size| b.segment_size(size));
+        let builder =
+            self.location.builder()?.with(&self.segment_size, AuditLogBuilder::segment_size);
         let log = self.redaction.apply(builder)?.open()?;
         let before = log.stats();
         let mut out = Output::new();
@@ -87,30 +86,30 @@ impl Record {
             let batch = batch.inspect_err(|_| note_unrecorded(&name, last_line))?;
             // The batch is in the log, whether or not its receipts can be printed.
             last_line = batch.last().map(|event| event.line()).or(last_line);
-            let printed = batch.iter().try_for_each(|event| {
-                match event.result().map(|receipt| receipt.entry()) {
-                    Ok(entry) if self.receipts => out.line(format_args!(
-                        r#"{{"entry_id":"{}","sequence":{},"entry_hash":"{}","timestamp":"{}"}}"#,
-                        entry.entry_id(),
-                        entry.sequence(),
-                        entry.entry_hash(),
-                        entry.timestamp()
-                    )),
-                    Ok(_) => Ok(()),
-                    Err(error) => {
-                        terminal::error(format_args!("{name}, line {}: {error}", event.line()));
-                        Ok(())
-                    }
-                }
-            });
-            printed
-                .and_then(|()| out.flush())
-                .inspect_err(|_| note_unrecorded(&name, last_line))?;
+            let printed = self.print(&batch, &name, out);
+            printed.inspect_err(|_| note_unrecorded(&name, last_line))?;
             if !is_typed {
                 terminal::progress(Unit::Bytes, recording.bytes_read(), size);
             }
         }
         Ok(())
+    }
+
+    fn print(&self, batch: &[Recorded], name: &str, out: &mut Output) -> Result<()> {
+        for event in batch {
+            match event.result().map(|receipt| receipt.entry()).map_err(remedy::of_error) {
+                Ok(entry) if self.receipts => out.line(format_args!(
+                    r#"{{"entry_id":"{}","sequence":{},"entry_hash":"{}","timestamp":"{}"}}"#,
+                    entry.entry_id(),
+                    entry.sequence(),
+                    entry.entry_hash(),
+                    entry.timestamp()
+                ))?,
+                Ok(_) => {}
+                Err(why) => terminal::error(format_args!("{name}, line {}: {why}", event.line())),
+            }
+        }
+        out.flush()
     }
 }
 

@@ -3,9 +3,10 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use audit_collector::{Collector, Tokens};
+use audit_collector::{Collector, CollectorBuilder, Tokens};
 use clap::Args;
 
+use crate::destination::With;
 use crate::failure::{Result, Status};
 use crate::location::Location;
 use crate::redaction::RedactOnRequest;
@@ -63,26 +64,17 @@ pub struct Serve {
 impl Serve {
     pub fn run(self) -> Result {
         let log = self.redaction.apply(self.location.builder()?)?.on_progress(|_, _| {});
-        let mut builder =
-            Collector::builder(Tokens::new(self.tokens)).on_notice(|notice| terminal::note(notice));
         let tls = self.tls_cert.zip(self.tls_key);
-        let is_exposed = tls.is_none() && !self.listen.ip().is_loopback();
-        if let Some((certificate, key)) = tls {
-            builder = builder.tls(certificate, key);
-        }
-        if let Some((requests, period)) = self.rate {
-            builder = builder.rate(requests, period);
-        }
-        if let Some(count) = self.max_connections {
-            builder = builder.max_connections(count);
-        }
-        if let Some(time) = self.client_timeout {
-            builder = builder.client_timeout(time);
-        }
+        let builder = Collector::builder(Tokens::new(self.tokens))
+            .on_notice(|notice| terminal::note(notice))
+            .with(&tls, |builder, (certificate, key)| builder.tls(certificate, key))
+            .with(&self.rate, |builder, (requests, period)| builder.rate(requests, period))
+            .with(&self.max_connections, CollectorBuilder::max_connections)
+            .with(&self.client_timeout, CollectorBuilder::client_timeout);
         // In this order, a mistake in the settings leaves no new log behind.
         let (collector, log) = (builder.bind(self.listen)?, log.open()?);
         let (stop, before) = (signals::stop_flag()?, log.stats().recorded);
-        if is_exposed {
+        if tls.is_none() && !self.listen.ip().is_loopback() {
             terminal::note("without --tls-cert, tokens and events cross the network unencrypted");
         }
         terminal::remark(format_args!("listening on {}", collector.url()));

@@ -33,10 +33,8 @@ impl VerifyProof {
         let key = self.verifier_key.as_deref().map(files::verifier_key).transpose()?;
         let text = files::read_proof(&self.file)?;
         if let Some(verdict) = toolkit::verify_proof(&files::name(&self.file), &text) {
-            return verdict::print(
-                &evidence_file::require_signed(verdict, key.is_some()),
-                self.json,
-            );
+            let verdict = evidence_file::require_signed(verdict, key.is_some());
+            return verdict::print(&verdict, self.json);
         }
         let needed = "expected what `prove` printed, with --verifier-key, or else the toolkit's \
                       get_proof() as whole and valid JSON";
