@@ -3,6 +3,8 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use agent_audit::Error;
+
 use crate::Tokens;
 
 /// Longer than anyone waits, and short enough to add to any instant.
@@ -17,6 +19,7 @@ pub struct CollectorBuilder {
     pub(crate) max_connections: usize,
     pub(crate) client_timeout: Duration,
     pub(crate) on_notice: Box<dyn Fn(&str) + Send + Sync>,
+    pub(crate) describe: fn(&Error) -> String,
 }
 
 impl CollectorBuilder {
@@ -45,6 +48,11 @@ impl CollectorBuilder {
     /// failed. It must not block.
     pub fn on_notice(self, handler: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { on_notice: Box::new(handler), ..self }
+    }
+
+    /// Words the errors in those notices, for a program that words their remedies itself.
+    pub fn describe_errors(self, describe: fn(&Error) -> String) -> Self {
+        Self { describe, ..self }
     }
 }
 

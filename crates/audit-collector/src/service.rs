@@ -64,7 +64,7 @@ impl Service {
 
     /// The cause names files, hosts and others' entries, so only the operator hears it.
     fn unavailable(&self, summary: &'static str, cause: Error) -> Refusal {
-        self.notify(summary, &cause);
+        self.notify(summary, (self.settings.describe)(&cause));
         if cause.kind() == ErrorKind::SyncFailed {
             self.fatal.get_or_init(|| cause);
         }

@@ -67,6 +67,7 @@ impl Serve {
         let tls = self.tls_cert.zip(self.tls_key);
         let builder = Collector::builder(Tokens::new(self.tokens))
             .on_notice(|notice| terminal::note(notice))
+            .describe_errors(crate::remedy::of_error)
             .with(&tls, |builder, (certificate, key)| builder.tls(certificate, key))
             .with(&self.rate, |builder, (requests, period)| builder.rate(requests, period))
             .with(&self.max_connections, CollectorBuilder::max_connections)

@@ -42,6 +42,7 @@ impl Collector {
             max_connections: 512,
             client_timeout: Duration::from_secs(30),
             on_notice: Box::new(|_| {}),
+            describe: Error::to_string,
         }
     }
 

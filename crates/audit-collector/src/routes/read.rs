@@ -88,7 +88,7 @@ pub fn failure(service: &Service, token: &Token, error: Error) -> Refusal {
     if error.kind() != ErrorKind::Damaged {
         return service.cannot_read(error);
     }
-    service.notify(DAMAGED, &error);
+    service.notify(DAMAGED, (service.settings.describe)(&error));
     match error.problem().filter(|_| token.agent_did().is_none()) {
         Some(problem) => Refusal::new(StatusCode::CONFLICT, format_args!("{DAMAGED}: {problem}")),
         None => Refusal::new(StatusCode::CONFLICT, DAMAGED),
