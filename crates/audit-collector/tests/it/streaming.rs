@@ -44,7 +44,7 @@ fn a_large_page_is_streamed_and_a_small_one_has_a_length() {
 
 #[test]
 fn damage_found_in_mid_stream_never_looks_like_a_whole_page() {
-    let running = Running::new();
+    let running = Running::with(|it| it.describe_errors(|error| format!("{:?}", error.remedy())));
     // The index must cover the edit, or it would be found before any entry is sent.
     record(&running, 256, 4096);
     running.log.flush().expect("it is signed");
@@ -57,7 +57,7 @@ fn damage_found_in_mid_stream_never_looks_like_a_whole_page() {
     assert!(!client.read_body(&mut reply));
     assert!(reply.body.contains("did:0") && !reply.body.contains("did:999"));
     assert!(serde_json::from_str::<Value>(&reply.body).is_err());
-    assert!(running.notices().contains("failed verification"));
+    assert!(running.notices().contains("failed verification: Some(Remedy { kind: Replace"));
     query_without_chunks(&running).is(409);
 }
 

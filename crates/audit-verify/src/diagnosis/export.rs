@@ -25,11 +25,23 @@ pub(crate) fn of_export(
     let kept = kept.map(|kept| kept.verify(key).map_err(Problem::bad_kept));
     let kept = kept.and_then(|kept| kept.map_err(|problem| findings.add_problem(problem)).ok());
 
-    let (signed, kept) = (signed.as_ref(), kept.as_ref());
-    let read = match header.claims_to_be_whole() {
+    let (signed, mut kept) = (signed.as_ref(), kept.as_ref());
+    // Only its own checkpoint vouches for an export's entries.
+    if let Some(signed) = signed
+        && let Some(longer) = kept.take_if(|kept| kept.size() > signed.size())
+    {
+        findings.add_problem(Problem::rolled_back(longer.size(), signed.size()));
+    }
+    let mut read = match header.claims_to_be_whole() {
         true => list_whole(file, signed, kept, &mut findings),
         false => filtered::list(file, header, signed, kept, &mut findings),
     };
+    // A whole export needs no proofs, but any that it has must be valid.
+    let has_unread_proofs = header.claims_to_be_whole() && header.line("proofs").is_some();
+    if has_unread_proofs && read.is_ok() && findings.problem_count() == 0 {
+        findings.entries = 0;
+        read = filtered::list(file, header, signed, None, &mut findings);
+    }
     let fault = read.err().map(|error| error.into_problem()).transpose()?.or(header.fault.clone());
     let count = fault.is_none().then_some(findings.entries);
     for (name, what, _) in header.statements(signed, count).into_iter().filter(|it| !it.2) {

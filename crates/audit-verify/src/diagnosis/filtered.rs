@@ -58,9 +58,6 @@ pub(super) fn list<E: Export + ?Sized>(
     if let Some((kept, signed)) = kept.zip(signed) {
         let roots = [(signed.size(), signed.root()), (prefix.size(), prefix.root())];
         match roots.into_iter().find(|(size, _)| *size == kept.size()) {
-            _ if kept.size() > signed.size() => {
-                findings.add_problem(Problem::rolled_back(kept.size(), signed.size()))
-            }
             Some((_, root)) if root == kept.root() => findings.note_matched(kept),
             Some((size, _)) => findings.add_problem(Problem::rewritten(size)),
             None => findings.add_notice(NOT_COMPARED),

@@ -76,11 +76,7 @@ fn an_edited_export_gets_the_naive_verdict() {
         let expected = naive::export(&text, kept.as_ref().map(Checkpoint::text), &key);
         let kept = kept.map(UnverifiedCheckpoint::from);
         let found = verify_export(text.as_bytes(), KEY.verifier_key(), kept.as_ref());
-        // The diagnosis of a whole export reads no proofs, and lets a kept checkpoint cover entries.
-        let keeps_more = kept.is_some_and(|kept| kept.claimed_size() > signed.size());
-        if !(export["filter"].is_null() && (export["proofs"].is_array() || keeps_more)) {
-            assert_diagnosed(&found);
-        }
+        assert_diagnosed(&found);
         (found, expected)
     });
 }
