@@ -22,7 +22,7 @@ pub fn items(text: &str) -> Result<Vec<&str>, Refusal> {
             "entries" if items.is_some() => {
                 return Err(Refusal::invalid("entries", "it is given twice"));
             }
-            "entries" => items = Some(entries(&mut body)?),
+            "entries" => items = Some(entries(text, &mut body)?),
             other => {
                 let why = "a batch has only the member entries; a single event goes to /log";
                 return Err(Refusal::invalid(Printable::excerpt(other), why));
@@ -37,13 +37,16 @@ pub fn items(text: &str) -> Result<Vec<&str>, Refusal> {
     }
 }
 
-fn entries<'a>(body: &mut Scanner<'a>) -> Result<Vec<&'a str>, Refusal> {
+fn entries<'a>(text: &'a str, body: &mut Scanner<'a>) -> Result<Vec<&'a str>, Refusal> {
     if !body.rest().starts_with(b"[") {
         let is_whole = body.value().is_some() && !body.rest().is_empty();
         return Err(if is_whole { misshapen() } else { syntax(body, "a value") });
     }
-    // An item starts and ends at ASCII, so it is UTF-8 as the body is.
-    let items = body.items().map(|item| str::from_utf8(item.0).unwrap_or_default());
+    // An item starts and ends at ASCII, so it is a part of the text, and needs no second check.
+    let items = body.items().map(|Raw(item)| {
+        let start = item.as_ptr().addr() - text.as_ptr().addr();
+        text.get(start..start + item.len()).unwrap_or_default()
+    });
     let items = Vec::from_iter(items.take(BATCH_ENTRIES + 1));
     if items.len() > BATCH_ENTRIES {
         let message = format!("the batch has more than the limit of {BATCH_ENTRIES} entries");

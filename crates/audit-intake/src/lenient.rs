@@ -46,14 +46,14 @@ impl<'a> Scanner<'a> {
 
     /// The next value, which runs to the end if it is never closed.
     pub fn value(&mut self) -> Option<Raw<'a>> {
-        self.value_with(|_| true).map(|(value, _)| value)
+        self.value_with(None).map(|(value, _)| value)
     }
 
     /// The next value, if it is closed and has only numbers and words outside its strings.
     /// Comments and single quotes would move where strings seem to start and end.
     pub fn unambiguous_value(&mut self) -> Option<Raw<'a>> {
         let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"+-.".contains(byte);
-        let (value, is_closed) = self.value_with(|bare| bare.iter().all(is_plain))?;
+        let (value, is_closed) = self.value_with(Some(is_plain))?;
         is_closed.then_some(value)
     }
 
@@ -112,8 +112,9 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    /// Also says whether the value is closed.
-    fn value_with(&mut self, allows: impl Fn(&[u8]) -> bool) -> Option<(Raw<'a>, bool)> {
+    /// Also says whether the value is closed. `allows` checks each byte of its bare tokens.
+    #[inline]
+    fn value_with(&mut self, allows: Option<fn(&u8) -> bool>) -> Option<(Raw<'a>, bool)> {
         let rest = self.rest();
         rest.first().filter(|byte| !b"}],:".contains(byte))?;
         let (start, mut depth) = (self.text.len() - rest.len(), 0_usize);
@@ -121,11 +122,25 @@ impl<'a> Scanner<'a> {
             match token {
                 Token::Punctuation(b'{' | b'[') => depth += 1,
                 Token::Punctuation(b'}' | b']') => depth -= 1,
-                Token::Bare if !allows(&self.text[self.span()]) => return None,
+                Token::Bare
+                    if allows.is_some_and(|allows| !self.text[self.span()].iter().all(allows)) =>
+                {
+                    return None;
+                }
                 _ => {}
             }
             if depth == 0 {
                 return Some((Raw(&self.text[start..self.span.end]), self.open_string.is_none()));
+            }
+            // Only strings and brackets decide where it ends, and tokens are slower to find.
+            while allows.is_none()
+                && let Some(byte) = self.text.get(self.span.end)
+            {
+                self.span.end = match byte {
+                    b'{' | b'}' | b'[' | b']' => break,
+                    b'"' => self.string_end(self.span.end + 1),
+                    _ => self.span.end + 1,
+                };
             }
         }
         Some((Raw(rest), false))
