@@ -149,7 +149,7 @@ fn a_log_that_cannot_be_looked_at_is_never_called_gone() {
 }
 
 #[test]
-fn a_key_that_cannot_be_used_is_named_with_a_way_on() {
+fn a_key_that_cannot_be_used_is_named_with_a_remedy() {
     let sandbox = Sandbox::with_log(3);
     sandbox.write("audit.key", "");
     sandbox.feed("record audit", events(0..1)).exits(2).says("init NEW --after audit");

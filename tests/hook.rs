@@ -188,6 +188,16 @@ fn broken_text_and_other_encodings_are_recorded() {
 }
 
 #[test]
+fn the_arguments_are_found_past_a_fault() {
+    let sandbox = Sandbox::new();
+    let whole = String::from_utf8(with_arguments(br#"{"command":"ls"}"#)).expect("UTF-8");
+    for fault in [r#""n":x"y","#, r#""n":1"x","#, "\u{c}"] {
+        let payload = whole.replacen('{', &format!("{{{fault}"), 1);
+        assert_eq!(sandbox.hooked(payload.into_bytes(), 0)["data"]["arguments"]["command"], "ls");
+    }
+}
+
+#[test]
 fn what_is_past_the_limits_goes_in_as_its_hash_and_size() {
     let sandbox = Sandbox::new();
     let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);

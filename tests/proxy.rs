@@ -352,7 +352,7 @@ fn it_carries_on_after_a_failed_sync() {
 #[test]
 fn a_log_that_cannot_be_opened_stops_the_server_from_starting_unless_it_fails_open() {
     let sandbox = Sandbox::with_log(3);
-    let sound = sandbox.read(SEGMENT);
+    let intact = sandbox.read(SEGMENT);
     sandbox.edit(SEGMENT, |text| text.replace("action-2", "action-9"));
     feed(&mut sandbox.proxy("audit", "touch started"), "").exits(1);
     assert!(!sandbox.path("started").exists());
@@ -360,7 +360,7 @@ fn a_log_that_cannot_be_opened_stops_the_server_from_starting_unless_it_fails_op
     let mut proxy = Running::start(sandbox.proxy("audit --fail-open", "cat"));
     let secret = call(1, r#"{"password":"hunter2"}"#);
     assert_eq!(proxy.exchange(&secret), secret);
-    sandbox.write(SEGMENT, sound);
+    sandbox.write(SEGMENT, intact);
     assert_eq!(proxy.close(), Some(0));
     assert_eq!(
         sandbox.gists()[3..],

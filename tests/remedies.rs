@@ -38,11 +38,11 @@ fn verify_names_repair_exactly_when_it_would_work() {
         |lines, at| lines.swap(at, at + 1),
         |lines, at| lines.insert(at, lines[0].clone()),
     ];
-    let sound = with_tail();
+    let intact = with_tail();
     for (change, at) in changes.into_iter().flat_map(|change| [(change, 3), (change, 4)]) {
         let sandbox = Sandbox::new();
         for name in ["audit", "audit.key"] {
-            sandbox.copy_in(&sound.path(name), name);
+            sandbox.copy_in(&intact.path(name), name);
         }
         spoil(&sandbox, |lines| change(lines, at));
         let evidence = sandbox.read(SEGMENT);
@@ -98,7 +98,7 @@ fn a_misnamed_segment_is_given_its_right_name() {
 fn a_damaged_public_key_needs_no_new_log() {
     let sandbox = Sandbox::with_log(3);
     sandbox.write("audit/verifier.key", "damaged");
-    let ran = sandbox.run("verify audit").exits(1).says("put the key above in its place");
+    let ran = sandbox.run("verify audit").exits(1).says("put the key that signed the checkpoint");
     let key = ran.stdout.lines().find_map(|line| line.strip_prefix("key:")).unwrap();
     sandbox.write("audit/verifier.key", key.trim());
     sandbox.feed("record audit", events(0..1)).exits(0);

@@ -63,7 +63,7 @@ async function brightness(page) {
 }
 
 test("the page makes no request, and its policy would stop one", async (context) => {
-  const { page, surprises } = await open("sound");
+  const { page, surprises } = await open("intact");
   await page.locator("[data-trace]").first().click();
   assert.deepEqual(surprises, []);
 
@@ -100,7 +100,7 @@ test("the verdict and the totals need no script", async () => {
 });
 
 test("search finds every word in any field", async () => {
-  const { page } = await open("sound");
+  const { page } = await open("intact");
   const search = page.getByLabel("Search");
   await search.fill("eur ISSUE_refund");
   assert.match(await words(page, "#status"), /^1–1 of 1 /);
@@ -117,7 +117,7 @@ test("search finds every word in any field", async () => {
 });
 
 test("the keyboard alone turns pages and opens a decision", async () => {
-  const { page } = await open("sound");
+  const { page } = await open("intact");
   await tabTo(page, "#older");
   await page.keyboard.press("Enter");
   assert.match(await words(page, "#status"), /^21–40 /);
@@ -170,8 +170,8 @@ test("agents' text stays text", async () => {
 test("axe finds no fault in light, in dark or on a phone", async () => {
   /** @type {[string, "light" | "dark", number][]} */
   const views = [
-    ["sound", "light", 1200],
-    ["sound", "dark", 320],
+    ["intact", "light", 1200],
+    ["intact", "dark", 320],
     ["damaged", "dark", 1200],
     ["markup", "light", 320],
   ];
@@ -200,7 +200,7 @@ test("axe finds no fault in light, in dark or on a phone", async () => {
 });
 
 test("paper is white and has no controls, and an open decision is printed alone", async () => {
-  const { page } = await open("sound", { colorScheme: "dark" });
+  const { page } = await open("intact", { colorScheme: "dark" });
   await page.emulateMedia({ media: "print" });
   assert.equal(await brightness(page), 255);
   assert.equal(

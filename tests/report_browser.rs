@@ -16,7 +16,7 @@ fn the_page_works_in_chromium() {
     sandbox.run("import audit old.json").exits(0);
     sandbox.feed("record audit", events(0..60)).exits(0);
     sandbox.feed("record audit", include_str!("../docs/sample-events.jsonl")).exits(0);
-    sandbox.run("report audit --verifier-key audit.pub -o sound.html").exits(0);
+    sandbox.run("report audit --verifier-key audit.pub -o intact.html").exits(0);
     sandbox.edit(SEGMENT, |log| log.replace("action-41", "action-XX"));
     sandbox.run("report audit -o damaged.html").exits(1);
 

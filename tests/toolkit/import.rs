@@ -121,7 +121,7 @@ fn a_capture_may_continue_another_file() {
 #[test]
 fn a_failing_file_is_left_out_whole_and_the_others_go_in() {
     let sandbox = written();
-    let sound = sandbox.read("rotated-1.jsonl");
+    let intact = sandbox.read("rotated-1.jsonl");
     sandbox.edit("rotated-1.jsonl", |file| file.replace(r#""ten""#, r#""nine""#));
     let import = "import audit rotated-2.jsonl rotated-1.jsonl rotated-0.jsonl";
     let ran = sandbox.run(import).exits(1);
@@ -129,7 +129,7 @@ fn a_failing_file_is_left_out_whole_and_the_others_go_in() {
     let files: Vec<_> = sandbox.entries().iter().map(|e| origin(e)["file"].clone()).collect();
     assert_eq!(files, [["rotated-0.jsonl"; 4], ["rotated-2.jsonl"; 4]].concat());
 
-    sandbox.write("rotated-1.jsonl", sound);
+    sandbox.write("rotated-1.jsonl", intact);
     sandbox.run(import).exits(0);
     assert_eq!(sandbox.entries().len(), 12);
 }

@@ -41,12 +41,12 @@ pub fn advice(remedy: &Remedy, verified_with: Option<&str>) -> String {
              copy of a log that is still in use, as that can fork it"
         ),
         RemedyKind::RestoreVerifierKey => format!(
-            "Only the log's copy of its public key is wrong. Keep that as evidence, and put the key \
-             above in its place as the verifier.key of {it}"
+            "Only the log's copy of its public key is wrong. Keep any such file as evidence, and \
+             put the key that signed the checkpoint in the verifier.key of {it}"
         ),
         RemedyKind::CheckKey => replace(
             "First check that the key is this log's: it comes from --verifier-key, --key-file or \
-             AGENT_AUDIT_KEY_FILE, else from the file beside the log. ",
+             AGENT_AUDIT_KEY_FILE, else from the file beside the log. If it is, the log is damaged. ",
             "",
         ),
         RemedyKind::CopyAgain => replace(
@@ -56,7 +56,9 @@ pub fn advice(remedy: &Remedy, verified_with: Option<&str>) -> String {
         RemedyKind::Replace => replace("", ""),
         RemedyKind::ReplaceUsingKept => replace("", " --checkpoint FILE"),
         RemedyKind::StartSuccessor => {
-            format!("If it is lost, go on in a new log with `agent-audit init NEW --after {it}`")
+            format!(
+                "If it is lost for good, go on in a new log with `agent-audit init NEW --after {it}`"
+            )
         }
         RemedyKind::ProveConsistency => {
             format!("{remedy} (`agent-audit prove LOG --from CHECKPOINT`)")

@@ -5,6 +5,7 @@
 
 use agent_audit::Printable;
 use audit_intake::lenient::{Raw, Scanner};
+use serde::de::IgnoredAny;
 
 use crate::limits::BATCH_ENTRIES;
 use crate::reply::Refusal;
@@ -17,7 +18,8 @@ pub fn items(text: &str) -> Result<Vec<&str>, Refusal> {
         _ => {}
     }
     while body.eat(separator) {
-        let name = body.name().and_then(Raw::string);
+        let is_json = |name: &Raw<'_>| serde_json::from_slice::<IgnoredAny>(name.0).is_ok();
+        let name = body.name().filter(is_json).and_then(Raw::string);
         match name.ok_or_else(|| syntax(&body, "a member's name and a colon"))?.as_str() {
             "entries" if items.is_some() => {
                 return Err(Refusal::invalid("entries", "it is given twice"));
@@ -31,10 +33,8 @@ pub fn items(text: &str) -> Result<Vec<&str>, Refusal> {
         separator = b',';
     }
     let items = items.ok_or_else(|| syntax(&body, "{"))?;
-    match body.rest().trim_ascii_end() {
-        b"}" => Ok(items),
-        _ => Err(syntax(&body, "} and the end of the body")),
-    }
+    let is_at_end = body.eat(b'}') && body.rest().is_empty();
+    if is_at_end { Ok(items) } else { Err(syntax(&body, "} and the end of the body")) }
 }
 
 fn entries<'a>(text: &'a str, body: &mut Scanner<'a>) -> Result<Vec<&'a str>, Refusal> {
@@ -52,7 +52,11 @@ fn entries<'a>(text: &'a str, body: &mut Scanner<'a>) -> Result<Vec<&'a str>, Re
         let message = format!("the batch has more than the limit of {BATCH_ENTRIES} entries");
         return Err(Refusal::too_large(message).about("entries"));
     }
-    if body.eat(b']') { Ok(items) } else { Err(syntax(body, "another entry or ]")) }
+    if body.eat(b']') {
+        return Ok(items);
+    }
+    let expected = if body.eat(b',') { "another entry" } else { "a comma or ]" };
+    Err(syntax(body, expected).about(format!("entries[{}]", items.len().saturating_sub(1))))
 }
 
 fn syntax(body: &Scanner<'_>, expected: &str) -> Refusal {

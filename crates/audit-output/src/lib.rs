@@ -14,6 +14,8 @@ macro_rules! getters {
 }
 
 /// Defines a builder's methods, each of which sets one field.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! setters {
     ($($(#[$doc:meta])+ $name:ident($($arg:ident: $type:ty)?)
         => $($field:ident).+ = $value:expr;)+) => {$(

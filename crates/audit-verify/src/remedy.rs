@@ -72,12 +72,14 @@ impl fmt::Display for Remedy {
             RebuildIndex => "A repair makes a new index",
             SignCheckpoint => "A writer with the secret key signs what is genuine when it flushes",
             RestoreVerifierKey => {
-                "Keep that file as evidence, and put the log's public key in its place"
+                "Keep any such file as evidence, and put the log's public key in its place"
             }
-            CheckKey => "First check that the key is this log's. ",
+            CheckKey => "First check that the key is this log's. If it is, the log is damaged. ",
             CopyAgain => "If this is a copy of a live log, copy it again, the checkpoint first. ",
             Replace | ReplaceUsingKept => "",
-            StartSuccessor => "If it is lost, go on in a successor log, which records the loss",
+            StartSuccessor => {
+                "If it is lost for good, go on in a successor log, which records the loss"
+            }
             ProveConsistency => "Verify the export without it, and ask for a consistency proof",
             ExportAsJson => "Only an export in the JSON format can be verified",
             RecordAsEvents => "They can be recorded as plain events",

@@ -68,18 +68,6 @@ impl AuditLog {
     }
 }
 
-/// Defines a builder's methods, each of which sets one field.
-macro_rules! setters {
-    ($($(#[$doc:meta])+ $name:ident($($arg:ident: $type:ty)?)
-        => $($field:ident).+ = $value:expr;)+) => {$(
-        $(#[$doc])+
-        pub fn $name(mut self $(, $arg: $type)?) -> Self {
-            self.$($field).+ = $value;
-            self
-        }
-    )+};
-}
-
 impl AuditLogBuilder {
     /// Keeps the log in a folder.
     pub fn directory(self, path: impl AsRef<Path>) -> Self {
@@ -91,7 +79,7 @@ impl AuditLogBuilder {
         Self { store: Some(Arc::new(store)), directory: None, ..self }
     }
 
-    setters! {
+    audit_output::setters! {
         /// In a folder, begins a new segment before one would grow past `bytes`.
         segment_size(bytes: u64) => segment_size = Some(bytes);
         /// Where the secret key is, or is to be made.

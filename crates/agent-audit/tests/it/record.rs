@@ -56,10 +56,10 @@ fn a_bad_event_costs_only_itself() {
         line("c", ""),
     ];
     let recorded = record(&log, lines.concat());
-    let fate = |one: &Recorded| one.result().map(|r| r.is_new()).map_err(|error| error.kind());
+    let outcome = |one: &Recorded| one.result().map(|r| r.is_new()).map_err(|error| error.kind());
     let (bad, conflict) = (Err(ErrorKind::InvalidEvent), Err(ErrorKind::Conflict));
-    let fates: Vec<_> = recorded.iter().map(fate).collect();
-    assert_eq!(fates, [Ok(true), bad, bad, conflict, bad, Ok(false), Ok(true)]);
+    let outcomes: Vec<_> = recorded.iter().map(outcome).collect();
+    assert_eq!(outcomes, [Ok(true), bad, bad, conflict, bad, Ok(false), Ok(true)]);
     assert!(recorded.iter().map(Recorded::line).eq(1..=7));
 
     let error = |index: usize| recorded[index].result().unwrap_err();

@@ -18,8 +18,15 @@ use members::Members;
 use serde::de::IgnoredAny;
 
 /// What is worth looking for past a fault.
-const RECOVERED: [&str; 5] =
-    ["hook_event_name", "tool_name", "session_id", "conversation_id", "tool_use_id"];
+const RECOVERED: [&str; 7] = [
+    "hook_event_name",
+    "tool_name",
+    "session_id",
+    "conversation_id",
+    "tool_use_id",
+    "tool_input",
+    "tool_response",
+];
 
 /// What an agent wrote to a hook's standard input. Any bytes make an event.
 #[derive(Clone)]

@@ -102,6 +102,8 @@ fn a_misshapen_batch_records_nothing() {
         (r#"{"entries":[E E]}"#, 400),
         (r#"{"entries":[E,{"a":[}]]}"#, 400),
         (r#"{"entries":[E]} E"#, 400),
+        ("{\"entries\":[E]}\u{c}", 400),
+        (r#"{"en\qtries":[E]}"#, 400),
         (r#"{"entries":[E],"entries":[E]}"#, 422),
         (r#"{"entries":[E],"events":[E]}"#, 422),
         (r#"{"entries":E}"#, 422),

@@ -132,7 +132,10 @@ impl<'a> Parser<'a> {
             self.skip_cut_escape();
             self.take_word("\\");
             let c = self.byte().and_then(short_unescape);
-            let c = c.ok_or_else(|| self.syntax("a backslash starts no known escape"))?;
+            let c = c.ok_or_else(|| match self.byte() {
+                Some(b'\n' | b'\r') => self.syntax("the line ends inside a string"),
+                _ => self.syntax("a backslash starts no known escape"),
+            })?;
             self.at += 1;
             return Ok(c);
         };

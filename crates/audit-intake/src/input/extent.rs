@@ -18,7 +18,7 @@ const MAX_EVENT_BYTES: usize = MAX_BODY_BYTES + 1024;
 const MAX_DOCUMENT_DEPTH: usize = 128;
 /// Floats before this offset count as one byte, which spares most events from parsing them twice.
 const UNMEASURED_BYTES: usize = 64 << 10;
-/// Bounds the scan past a fault, which each of many bad values repeats.
+/// Bounds the scan past a fault, which each of many bad values repeats. Steps grow up to this.
 const STEP_BYTES: usize = 4 << 10;
 const MALFORMED: InputErrorKind = InputErrorKind::Syntax("this is malformed or out of place");
 
@@ -110,7 +110,7 @@ impl Extent {
     fn advance(&mut self, text: &[u8], ended: bool) -> Result<Option<usize>, InputErrorKind> {
         let mut end = 0;
         while !self.is_over && end < text.len() {
-            end = text.len().min(self.scanned + STEP_BYTES);
+            end = text.len().min(self.scanned + self.scanned.clamp(64, STEP_BYTES));
             let scanned = self.scan(&text[..end], ended && end == text.len());
             // First, so that the verdict does not depend on where the pieces end.
             self.judge_outline()?;
@@ -259,7 +259,12 @@ impl Extent {
         let seen = &text[..text.len().min(self.scanned + 1)];
         let fault = parse(&String::from_utf8_lossy(seen)).err();
         let (kind, offset) = match fault.as_ref().map(|fault| (fault.kind(), fault.offset())) {
-            Some((JsonErrorKind::Syntax(what), at)) => (InputErrorKind::Syntax(what), at),
+            Some((JsonErrorKind::Syntax(what), at)) => {
+                // A word that a torn write cut short is named by the zeros after it.
+                let word = text.iter().skip(at).take_while(|byte| byte.is_ascii_alphabetic());
+                let end = Some(at + word.count()).filter(|end| text.get(*end) == Some(&0));
+                (InputErrorKind::Syntax(what), end.unwrap_or(at))
+            }
             Some((JsonErrorKind::Incomplete, at)) => (InputErrorKind::Incomplete, at),
             _ if kind == InputErrorKind::Incomplete => (kind, text.len()),
             _ => (kind, self.starts.last().copied().unwrap_or_default()),

@@ -39,7 +39,7 @@ struct Approval<'a> {
 
 impl<'a> Assembly<'a> {
     pub fn new(entries: &'a [AuditEntry], subject: Option<EntryId>) -> Self {
-        let rulings = standing(entries);
+        let rulings = final_rulings(entries);
         let gravest = rulings.iter().map(|(ruling, _)| ruling).max();
         let mut deciders = rulings.iter().filter(|(ruling, _)| Some(ruling) == gravest);
         let decider =

@@ -117,7 +117,7 @@ pub(crate) fn rule(entry: &AuditEntry) -> Option<Cow<'_, str>> {
 
 /// The rulings that stand, with their entries. An approval answers one request: the latest that was
 /// left to an approver for the same action, and that it does not contradict.
-pub(super) fn standing(entries: &[AuditEntry]) -> Vec<(Ruling, &AuditEntry)> {
+pub(super) fn final_rulings(entries: &[AuditEntry]) -> Vec<(Ruling, &AuditEntry)> {
     let (mut settled, mut open) = (Vec::new(), Vec::<(Ruling, &AuditEntry)>::new());
     for entry in entries {
         let Some(ruling) = Ruling::of_entry(entry) else { continue };

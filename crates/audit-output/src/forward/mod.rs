@@ -29,8 +29,8 @@ const BATCH_BYTES: usize = 4 << 20;
 /// Sends one log to one destination, and holds that destination's cursor until it is dropped.
 ///
 /// It sends only what a signed checkpoint covers, and then that checkpoint, if the destination
-/// [takes them](audit_sinks::delivery::Destination::takes_checkpoints). The cursor moves only past what the destination
-/// took or refused for good, so a crash repeats one batch at most.
+/// [takes them](audit_sinks::delivery::Destination::takes_checkpoints). The cursor moves only
+/// past what the destination took or refused for good, so a crash repeats one batch at most.
 #[derive(Debug)]
 pub struct Forwarder {
     cursor: Cursor,
@@ -41,9 +41,10 @@ pub struct Forwarder {
 impl Forwarder {
     /// Sends all that the log holds now, and says what this call did.
     ///
-    /// It fails with [`ErrorKind::Sink`], whose [cause](Error::cause) is an `Obstacle`,
-    /// when the destination stays away past the [patience](ForwarderBuilder::patience), and at once
-    /// when it turns down the credentials or the settings. The rest wait for the next call.
+    /// It fails with [`ErrorKind::Sink`], whose [cause](Error::cause) is an
+    /// [`Obstacle`](audit_sinks::delivery::Obstacle), when the destination stays away past the
+    /// [patience](ForwarderBuilder::patience), and at once when it turns down the credentials or
+    /// the settings. The rest wait for the next call.
     pub fn catch_up(&mut self) -> Result<Forwarded> {
         self.sender.begin(false);
         let snapshot = (self.sender.signed_reader)()?.snapshot()?;

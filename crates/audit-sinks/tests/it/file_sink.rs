@@ -151,11 +151,11 @@ fn a_live_sink_notices_its_file_being_removed_or_replaced() {
 
 #[test]
 fn a_file_that_cannot_be_continued_is_refused_untouched() {
-    let sound = Place::holding(&entries(0..2)).text();
+    let intact = Place::holding(&entries(0..2)).text();
     for (content, secret, kind) in [
-        (sound.clone() + "{\"torn", "another secret", FileProblemKind::WrongSecret),
-        (sound.replace("search", "delete"), SECRET, FileProblemKind::Edited),
-        (sound.clone() + "{\"torn\n", SECRET, FileProblemKind::Malformed),
+        (intact.clone() + "{\"torn", "another secret", FileProblemKind::WrongSecret),
+        (intact.replace("search", "delete"), SECRET, FileProblemKind::Edited),
+        (intact.clone() + "{\"torn\n", SECRET, FileProblemKind::Malformed),
         ("someone's notes".to_owned(), SECRET, FileProblemKind::Malformed),
         ("{\n  \"setting\": 1\n}".to_owned(), SECRET, FileProblemKind::Malformed),
     ] {

@@ -129,8 +129,8 @@ impl Opening<'_> {
         let Secret::File(path) = self.secret else { return self.store.no_log() };
         let (log, path) = (self.store.location(), shown(path));
         let advice = format!(
-            "If {path} is the key of another log, name another key file. To start afresh on \
-             purpose, move {path} away first. Otherwise restore the log"
+            "If {path} is the key of another log, name another key file, and move it away only to \
+             start afresh on purpose. Otherwise restore the log"
         );
         Error::from(vanished(self.store))
             .adding(advice)

@@ -207,7 +207,9 @@ fn read_checkpoint(context: &Context, known: Option<&Checkpoint>) -> Result<Chec
     };
     header.lists(key).map_err(|problem| {
         let remedy = RemedyKind::RestoreVerifierKey.of(store.location());
-        Error::from(problem).adding(format_args!("The right key is {key}")).with_remedy(remedy)
+        Error::from(problem)
+            .adding(format_args!("The key {key} signed the checkpoint"))
+            .with_remedy(remedy)
     })?;
     Ok(checkpoint)
 }

@@ -44,7 +44,7 @@ fn an_observer_that_panics_costs_no_receipt() {
     writer.submit_unsynced(drafts([chosen(0).with("other", true), chosen(1)]));
     assert_eq!((writer.flush().unwrap_err().kind(), writer.lost()), (ErrorKind::Conflict, 1));
     writer.close().unwrap();
-    log.assert_sound(2);
+    log.assert_valid(2);
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn an_observer_that_would_wait_for_its_own_writer_is_refused() {
         writer.submit(drafts([event(1)])).wait().unwrap();
         writer.close().unwrap();
         assert_eq!(*answers.lock().unwrap(), [Some(ErrorKind::NotWritable); 10]);
-        log.assert_sound(2);
+        log.assert_valid(2);
     });
 }
 
@@ -119,6 +119,6 @@ fn a_panic_in_a_commit_fails_the_next_flush() {
         assert_eq!(last.wait().unwrap_err().kind(), ErrorKind::Io);
         assert_eq!((writer.flush().unwrap_err().kind(), writer.lost()), (ErrorKind::Io, 1));
         writer.close().unwrap();
-        log.assert_sound(3);
+        log.assert_valid(3);
     });
 }

@@ -56,7 +56,7 @@ fn receipts_go_on_while_the_signer_fails_and_the_checkpoint_follows_by_itself() 
         signer.works.store(true, SeqCst);
         eventually(|| log.auditor().checkpoint().unwrap().size() == 301);
         writer.close().unwrap();
-        log.assert_sound(301);
+        log.assert_valid(301);
     }
 }
 
@@ -92,7 +92,7 @@ fn the_next_writer_signs_what_was_closed_unsigned() {
     append(&writer, (0..3).map(event));
     assert_eq!(writer.close().unwrap_err().kind(), ErrorKind::Io);
     log.writer().close().unwrap();
-    log.assert_sound(3);
+    log.assert_valid(3);
 }
 
 #[test]

@@ -49,7 +49,7 @@ pub trait Fixture: Sync {
     }
 
     #[track_caller]
-    fn assert_sound(&self, size: u64) {
+    fn assert_valid(&self, size: u64) {
         let report = self.auditor().verify(None).unwrap();
         assert_eq!((report.problems(), report.entries()), (&[][..], size));
     }

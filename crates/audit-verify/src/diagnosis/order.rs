@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// The sequences seen so far, as runs of consecutive ones. A sound log is one run.
+/// The sequences seen so far, as runs of consecutive ones. A valid log is one run.
 pub(super) struct Order<W> {
     /// Each earlier run by its start, with its end and where it began.
     runs: BTreeMap<u64, (u64, Option<W>)>,

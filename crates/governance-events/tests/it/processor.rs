@@ -47,7 +47,7 @@ fn submit(processor: &GovernanceEventProcessor, numbers: std::ops::Range<usize>)
     numbers.map(numbered).for_each(|event| processor.on_event(event));
 }
 
-fn fates(counts: Counts) -> [u64; 4] {
+fn outcomes(counts: Counts) -> [u64; 4] {
     [counts.delivered(), counts.failed(), counts.dropped(), counts.pending()]
 }
 
@@ -60,7 +60,7 @@ fn full_batches_leave_by_themselves_and_a_flush_sends_the_rest() {
     assert_eq!(batches.recv_timeout(PATIENCE).unwrap(), [3, 4, 5]);
     processor.force_flush(Duration::MAX).unwrap();
     assert_eq!(batches.try_recv().unwrap(), [6]);
-    assert_eq!(fates(processor.counts()), [7, 0, 0, 0]);
+    assert_eq!(outcomes(processor.counts()), [7, 0, 0, 0]);
 }
 
 #[test]
@@ -81,7 +81,7 @@ fn a_full_queue_drops_its_oldest_events() {
     let batches = watch(&processor);
     processor.force_flush(PATIENCE).unwrap();
     assert_eq!(batches.try_iter().flatten().collect::<Vec<_>>(), [6, 7, 8, 9]);
-    assert_eq!(fates(processor.counts()), [4, 0, 6, 0]);
+    assert_eq!(outcomes(processor.counts()), [4, 0, 6, 0]);
 }
 
 #[test]
@@ -97,13 +97,13 @@ fn a_sink_that_hangs_or_panics_delays_no_other_and_holds_a_bounded_backlog() {
             entered.recv_timeout(PATIENCE).unwrap();
         }
     }
-    assert_eq!(fates(processor.sinks()[0].counts()), [0, 0, 460, 40]);
+    assert_eq!(outcomes(processor.sinks()[0].counts()), [0, 0, 460, 40]);
     let Err(ProcessorError::TimedOut(late)) = processor.force_flush(MOMENT) else { panic!() };
     assert_eq!(late[0], "hung");
     assert!(matches!(processor.shutdown(MOMENT), Err(ProcessorError::TimedOut(_))));
     assert!(matches!(processor.shutdown(PATIENCE), Err(ProcessorError::TimedOut(_))));
     assert_eq!(processor.counts().pending(), 0);
-    assert_eq!(fates(processor.sinks()[0].counts()), [0, 10, 490, 0]);
+    assert_eq!(outcomes(processor.sinks()[0].counts()), [0, 10, 490, 0]);
     assert!(entered.is_empty());
 }
 
@@ -134,7 +134,7 @@ fn a_panic_is_a_failure_and_the_sink_is_called_again() {
     processor.add_sink(sink("fickle", emit)).unwrap();
     submit(&processor, 0..3);
     processor.force_flush(PATIENCE).unwrap();
-    assert_eq!(fates(processor.counts()), [1, 1, 1, 0]);
+    assert_eq!(outcomes(processor.counts()), [1, 1, 1, 0]);
     assert_eq!(processor.sinks()[0].last_error(), Some("it panicked"));
 }
 
@@ -178,7 +178,7 @@ fn after_a_shutdown_events_are_dropped_and_sinks_refused() {
     processor.shutdown(PATIENCE).unwrap();
     processor.shutdown(Duration::ZERO).unwrap();
     submit(&processor, 2..3);
-    assert_eq!(fates(processor.counts()), [0, 0, 3, 0]);
+    assert_eq!(outcomes(processor.counts()), [0, 0, 3, 0]);
     assert!(matches!(processor.add_sink(Diary::default()), Err(ProcessorError::ShutDown)));
     assert!(matches!(processor.force_flush(PATIENCE), Err(ProcessorError::ShutDown)));
 }

@@ -13,7 +13,7 @@ fn check(untidy: impl Fn(&Folder), notice: Option<&str>) {
     let events = Vec::from_iter(events);
     let mut entries = append(&log.writer(), events.clone());
     untidy(&log);
-    log.assert_sound(450);
+    log.assert_valid(450);
     notice.into_iter().for_each(|words| assert_valid_with_notice(&log.auditor(), words));
     assert_eq!(everything(&log.auditor()), entries);
 
@@ -21,7 +21,7 @@ fn check(untidy: impl Fn(&Folder), notice: Option<&str>) {
     assert_eq!(append(&writer, [events[70].clone()]), [entries[70].clone()]);
     entries.extend(append(&writer, (450..600).map(event)));
     writer.close().unwrap();
-    log.assert_sound(600);
+    log.assert_valid(600);
     let heard = Heard::new();
     assert_eq!(everything(&log.auditor().observer(heard.clone())), entries);
     assert_eq!((heard.kinds(), log.list("set-aside")), (vec![], vec![]));
@@ -52,7 +52,7 @@ fn a_padded_checkpoint_or_key_verifies_and_takes_an_append() {
             log.write("../audit.key", pad(&log.read("../audit.key")));
             assert_valid_with_notice(&log.auditor(), "changes no value");
             log.add(3..4);
-            log.assert_sound(4);
+            log.assert_valid(4);
         }
     }
 }
@@ -86,7 +86,7 @@ fn the_worked_example_verifies_and_takes_an_append() {
     let log = Folder::vacant();
     log.put(&files_in(&sample));
     let (size, kept) = (log.lines(FIRST).len() as u64, log.auditor().checkpoint().unwrap());
-    log.assert_sound(size);
+    log.assert_valid(size);
 
     let theirs: serde_json::Value = serde_json::from_str(&log.read("../proof.json")).unwrap();
     let id = theirs["entry"]["entry_id"].as_str().unwrap().parse().unwrap();
@@ -95,6 +95,6 @@ fn the_worked_example_verifies_and_takes_an_append() {
     assert_eq!(serde_json::to_value(ours).unwrap(), theirs);
 
     log.add(0..2);
-    log.assert_sound(size + 2);
+    log.assert_valid(size + 2);
     assert!(log.auditor().verify(Some(&kept.into())).unwrap().is_valid());
 }

@@ -65,7 +65,7 @@ fn racing_creators_make_one_log_and_readers_see_it_whole_or_not_at_all() {
             });
         });
         assert_eq!(heard.kinds(), [NoticeKind::Created]);
-        log.assert_sound(4);
+        log.assert_valid(4);
     }
 }
 
@@ -80,7 +80,7 @@ fn an_unfinished_creation_is_redone() {
             if key_was_cut { log.builder().create() } else { log.builder().open_or_create() }
                 .unwrap();
             log.add(0..1);
-            log.assert_sound(1);
+            log.assert_valid(1);
             assert_eq!(fs::read_dir(log.parent.path()).unwrap().count(), 2, "the log and its key");
         }
     }
@@ -93,7 +93,7 @@ fn merely_opening_an_unfinished_creation_leaves_it_to_be_redone() {
         assert_eq!(log.builder().open().unwrap_err().kind(), ErrorKind::NoLog, "{steps} steps");
         assert_eq!(log.builder().repair().unwrap_err().kind(), ErrorKind::NoLog, "{steps} steps");
         log.builder().open_or_create().unwrap();
-        log.assert_sound(0);
+        log.assert_valid(0);
     }
 }
 
@@ -103,7 +103,7 @@ fn an_unfinished_creation_is_redone_with_a_key_that_the_caller_keeps() {
         let log = unfinished(steps);
         let builder = Writer::builder(DirectoryStore::new(log.root()), Secret::Key(stranger()));
         append(&builder.create().unwrap(), [event(0)]);
-        log.assert_sound(1);
+        log.assert_valid(1);
     }
 }
 
@@ -113,7 +113,7 @@ fn a_staged_key_whose_log_has_entries_is_put_in_place() {
     fs::rename(log.key_file(), staged_key(&log)).unwrap();
     log.builder().open_or_create().unwrap();
     log.add(3..4);
-    log.assert_sound(4);
+    log.assert_valid(4);
 }
 
 #[test]

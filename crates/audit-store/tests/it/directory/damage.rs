@@ -151,7 +151,7 @@ fn only_a_kept_checkpoint_shows_a_rollback_or_a_rewrite() {
     assert_valid_with_notice(&older.auditor(), "no checkpoint kept elsewhere");
     assert_eq!(against(&older, &late), [Rollback]);
     older.add(10..20);
-    older.assert_sound(13);
+    older.assert_valid(13);
     assert_eq!(against(&older, &early), []);
     assert_eq!(against(&older, &late), [Rewritten]);
 }
@@ -234,7 +234,7 @@ fn a_successor_names_the_old_checkpoint_and_what_was_wrong() {
     let before = old.files();
     new.builder().create_after(&old.auditor(), None).unwrap();
     assert_eq!(old.files(), before);
-    new.assert_sound(1);
+    new.assert_valid(1);
     let first: serde_json::Value = serde_json::from_str(&new.read(FIRST)).unwrap();
     assert_eq!(first["event_type"], "agent-audit.successor");
     assert_eq!(first["data"]["checkpoint"], old.read("checkpoint"));

@@ -128,7 +128,7 @@ fn a_forged_index_can_hide_matches_only_from_a_reader_without_the_secret() {
     assert_answers(&log.auditor(), &entries, true);
     assert_answers(&log.auditor().without_index(), &entries, false);
     assert_answers(&log.owner(), &entries, false);
-    log.assert_sound(600);
+    log.assert_valid(600);
     assert_ids_known(&log, &entries);
 }
 

@@ -21,7 +21,7 @@ fn an_entry_that_is_replaced_between_its_two_readings_is_not_returned() {
     let mut entries = snapshot.entries(&Query::new());
     assert_eq!(entries.next().unwrap().unwrap().sequence(), 0);
 
-    // The other log's lines are as long, and each is sound in itself.
+    // The other log's lines are as long, and each is valid in itself.
     let other = Folder::empty().with_segment_size(1 << 30);
     append(&other.writer(), (0..8).map(large));
     log.write(FIRST, other.read(FIRST));

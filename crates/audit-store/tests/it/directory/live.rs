@@ -43,7 +43,7 @@ fn check(change: impl FnOnce(&Folder, &Folder), kind: ProblemKind) {
     log.put(&good);
     assert_eq!(append(&writer, [event(10)])[0].sequence(), 10);
     writer.close().unwrap();
-    log.assert_sound(11);
+    log.assert_valid(11);
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn replaced_files_stop_a_writer_until_they_are_back() {
 }
 
 #[test]
-fn a_rollback_stops_a_writer_though_the_log_is_sound_in_itself() {
+fn a_rollback_stops_a_writer_though_the_log_is_valid_in_itself() {
     check(swap_in, Rollback);
     let diverge = |log: &Folder, older: &Folder| {
         older.add(20..23);
@@ -94,7 +94,7 @@ fn a_writer_follows_a_faithful_copy_that_takes_the_place_of_its_files() {
     swap_in(&log, &log.copy());
     append(&writer, [event(11)]);
     writer.close().unwrap();
-    log.assert_sound(12);
+    log.assert_valid(12);
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn an_older_checkpoint_is_reported_and_replaced() {
     log.write("checkpoint", older);
     assert_eq!(writer.flush().unwrap().size(), 4);
     assert_eq!(heard.kinds(), [NoticeKind::Background]);
-    log.assert_sound(4);
+    log.assert_valid(4);
 }
 
 #[test]
@@ -119,5 +119,5 @@ fn a_key_that_is_removed_under_a_writer_gets_one_notice() {
     writer.flush().unwrap();
     writer.close().unwrap();
     assert_eq!(heard.kinds(), [NoticeKind::Secret]);
-    log.assert_sound(3);
+    log.assert_valid(3);
 }

@@ -19,7 +19,7 @@ fn segments_are_named_for_their_first_entry_and_keep_to_their_size() {
         assert!(log.read(&name).len() <= 2000 || (sequence, log.lines(&name).len()) == (30, 1));
         sequence += log.lines(&name).len() as u64;
     }
-    log.assert_sound(40);
+    log.assert_valid(40);
     assert_eq!(everything(&log.auditor()), entries);
 }
 
@@ -28,9 +28,9 @@ fn a_crash_in_rotation_costs_nothing() {
     for (left, size) in [("", 5), ("{\"act", 6)] {
         let log = Folder::of(3);
         log.write(&segment(3), left);
-        log.assert_sound(3);
+        log.assert_valid(3);
         log.add(3..5);
-        log.assert_sound(size);
+        log.assert_valid(size);
         assert_eq!(log.lines(FIRST).len(), 3);
     }
 }
@@ -57,5 +57,5 @@ fn readers_see_no_gap_while_segments_are_being_added() {
             assert_eq!(last.first().map(AuditEntry::sequence), snapshot.size().checked_sub(1));
         }
     });
-    log.assert_sound(400);
+    log.assert_valid(400);
 }

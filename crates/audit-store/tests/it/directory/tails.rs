@@ -30,7 +30,7 @@ fn a_line_torn_at_any_byte_is_set_aside_and_recorded() {
         assert_valid_with_notice(&log.auditor(), "unfinished line");
         assert_eq!(everything(&log.auditor()).len(), 1, "cut at {cut}");
         log.writer().close().unwrap();
-        log.assert_sound(2);
+        log.assert_valid(2);
         assert_set_aside(&log, &line[..cut], 1, "set_aside_torn_write");
         log.remove("set-aside");
     }
@@ -69,7 +69,7 @@ fn a_live_writer_recovers_from_the_death_of_another() {
     let entry = append(&writer, [chosen(4)]).remove(0);
     assert_eq!((entry.sequence(), entry.entry_id().to_bits()), (5, 4));
     writer.close().unwrap();
-    log.assert_sound(6);
+    log.assert_valid(6);
     assert_set_aside(&log, b"{\"act", 4, "set_aside_torn_write");
 }
 
@@ -86,7 +86,7 @@ fn a_crash_during_recovery_leaves_one_record() {
         log.write("checkpoint", &checkpoint);
         fs::rename(log.path(&name), log.path(&format!("{name}.unrecorded"))).unwrap();
         log.writer().close().unwrap();
-        log.assert_sound(3);
+        log.assert_valid(3);
         assert_set_aside(&log, b"{\"act", 2, "set_aside_torn_write");
     }
 }
@@ -112,7 +112,7 @@ fn genuine_entries_past_the_checkpoint_wait_for_the_secret() {
 
     let _writer = log.writer();
     eventually(|| problems(&log.auditor()).is_empty());
-    log.assert_sound(5);
+    log.assert_valid(5);
 }
 
 #[test]
@@ -139,7 +139,7 @@ fn a_bad_tail_is_withheld_and_refused_until_it_is_repaired() {
         assert_eq!(log.refuses_to_open(), kind);
 
         log.builder().repair().unwrap().close().unwrap();
-        log.assert_sound(4);
+        log.assert_valid(4);
         assert_eq!(everything(&log.auditor())[2], genuine);
         assert_set_aside(&log, bad.as_bytes(), 3, "set_aside_bad_tail");
     }
@@ -153,7 +153,7 @@ fn repair_keeps_a_bad_tail_that_spans_segments() {
     let bad = [2, 3, 4].map(|first| log.read(&segment(first))).concat();
     log.builder().repair().unwrap();
     log.add(3..6);
-    log.assert_sound(6);
+    log.assert_valid(6);
     assert_set_aside(&log, bad.as_bytes(), 2, "set_aside_bad_tail");
 }
 
@@ -181,5 +181,5 @@ fn a_line_that_was_cut_just_before_its_end_gets_one_before_it_is_signed() {
     log.write(FIRST, whole.trim_end());
     log.writer().close().unwrap();
     assert_eq!(log.read(FIRST), whole);
-    log.assert_sound(3);
+    log.assert_valid(3);
 }

@@ -5,7 +5,7 @@ use crate::support::*;
 
 pub fn receipts_are_the_entries_that_readers_get<F: Fixture>() {
     let (log, heard) = (F::empty(), Heard::new());
-    log.assert_sound(0);
+    log.assert_valid(0);
     let writer = log.builder().observer(heard.clone()).open().unwrap();
     assert!(writer.append(Vec::new()).unwrap().is_empty());
     let mut entries = append(&writer, (0..3).map(event));
@@ -22,7 +22,7 @@ pub fn receipts_are_the_entries_that_readers_get<F: Fixture>() {
     assert_eq!(writer.flush().unwrap().size(), 4);
     assert_eq!(everything(&log.auditor()), entries);
     assert_eq!(heard.kinds(), []);
-    log.assert_sound(4);
+    log.assert_valid(4);
 }
 
 pub fn a_refused_draft_costs_only_itself<F: Fixture>() {
@@ -35,7 +35,7 @@ pub fn a_refused_draft_costs_only_itself<F: Fixture>() {
         Err(error) => Err(error.kind()),
     });
     assert_eq!(Vec::from_iter(sequences), [Ok(0), Err(ErrorKind::InvalidEvent), Ok(1)]);
-    log.assert_sound(2);
+    log.assert_valid(2);
 }
 
 pub fn a_log_is_created_once<F: Fixture>() {
@@ -89,12 +89,12 @@ pub fn closing_signs_everything_and_ends_every_clone<F: Fixture>() {
     let clone = writer.clone();
     writer.submit_unsynced(drafts((0..5).map(event)));
     writer.close().unwrap();
-    log.assert_sound(5);
+    log.assert_valid(5);
     clone.close().unwrap();
     assert_eq!(clone.append(drafts([event(5)])).unwrap_err().kind(), ErrorKind::NotWritable);
     clone.submit_unsynced(drafts([event(5)]));
     assert_eq!(clone.lost(), 1);
 
     log.writer().submit_unsynced(drafts([event(5)]));
-    log.assert_sound(6);
+    log.assert_valid(6);
 }

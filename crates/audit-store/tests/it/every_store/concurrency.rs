@@ -26,7 +26,7 @@ fn assert_one_chain(log: &impl Fixture, writers: &[Writer], receipts: Vec<Vec<Au
     writers.iter().for_each(|writer| writer.close().unwrap());
     let mut receipts = receipts.concat();
     receipts.sort_by_key(AuditEntry::sequence);
-    log.assert_sound(receipts.len() as u64);
+    log.assert_valid(receipts.len() as u64);
     assert_eq!(everything(&log.auditor()), receipts);
 }
 
@@ -75,7 +75,7 @@ pub fn racing_retries_make_one_entry<F: Fixture>() {
         assert!(all.iter().all(|receipts| receipts[number].entry() == all[0][number].entry()));
     }
     drop(writers);
-    log.assert_sound(40);
+    log.assert_valid(40);
 }
 
 pub fn readers_beside_busy_writers_raise_no_alarm<F: Fixture>() {
@@ -111,7 +111,7 @@ pub fn readers_beside_busy_writers_raise_no_alarm<F: Fixture>() {
         });
     });
     assert_eq!(heard.kinds(), []);
-    log.assert_sound(2400);
+    log.assert_valid(2400);
 }
 
 pub fn no_close_returns_before_the_log_is_signed<F: Fixture>() {

@@ -107,7 +107,7 @@ pub fn queries_agree_with_a_plain_filter<F: Fixture>() {
             }
         }
     }
-    assert_eq!(heard.kinds(), [], "a sound index must not be given up for a scan");
+    assert_eq!(heard.kinds(), [], "an intact index must not be given up for a scan");
 }
 
 pub fn a_snapshot_does_not_move<F: Fixture>() {

@@ -21,7 +21,7 @@ pub fn retries_within_a_batch<F: Fixture>() {
     let expected =
         [Ok((0, true)), Ok((1, true)), Ok((0, false)), Err(ErrorKind::Conflict), Ok((2, true))];
     assert_eq!(Vec::from_iter(outcomes), expected);
-    log.assert_sound(3);
+    log.assert_valid(3);
 }
 
 pub fn retries_before_and_after_indexing_and_reopening<F: Fixture>() {
@@ -39,7 +39,7 @@ pub fn retries_before_and_after_indexing_and_reopening<F: Fixture>() {
     check(&idle);
     writer.close().unwrap();
     check(&log.writer());
-    log.assert_sound(600);
+    log.assert_valid(600);
 }
 
 pub fn thousands_of_chosen_ids<F: Fixture>() {
@@ -56,7 +56,7 @@ pub fn thousands_of_chosen_ids<F: Fixture>() {
     }
     let again = receipts(&log.writer(), drafts((0..4995).map(chosen)));
     assert!(again.iter().map(|r| (r.entry(), r.is_new())).eq(entries.iter().map(|e| (e, false))));
-    log.assert_sound(4995);
+    log.assert_valid(4995);
 }
 
 pub fn retries_from_another_environment<F: Fixture>() {

@@ -22,5 +22,5 @@ pub fn large_entries_are_found_retried_and_proved<F: Fixture>() {
     assert!(snapshot.entries(&Query::new()).map(Result::unwrap).eq(entries.iter().cloned()));
     assert!(snapshot.last(&Query::new().limit(5)).unwrap()[..] == entries[6..]);
     assert!(snapshot.prove(entries[7].clone()).unwrap().is_some());
-    log.assert_sound(11);
+    log.assert_valid(11);
 }

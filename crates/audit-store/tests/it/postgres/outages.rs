@@ -21,7 +21,7 @@ fn a_lost_commit_or_reply_is_settled() {
     }
     writer.close().unwrap();
     assert_eq!(everything(&log.auditor()), receipts);
-    log.assert_sound(12);
+    log.assert_valid(12);
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn the_answer_is_right_when_another_writer_came_between() {
         }
         append(&writer, [event(3)]);
         writer.close().unwrap();
-        log.assert_sound(3 + u64::from(is_recorded));
+        log.assert_valid(3 + u64::from(is_recorded));
     }
 }
 
@@ -66,7 +66,7 @@ fn receipts_outlast_a_crash_although_the_server_commits_lazily() {
         assert_eq!(everything(&reader), receipts);
     }
     writer.close().unwrap();
-    log.assert_sound(3);
+    log.assert_valid(3);
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn any_entry_is_kept_exactly_and_found_by_its_columns() {
     let entries = append(&writer, events);
     writer.close().unwrap();
     assert_eq!(everything(&log.auditor()), entries);
-    log.assert_sound(3);
+    log.assert_valid(3);
 
     let time = format!("timestamp = '{}'", entries[2].timestamp());
     for condition in [
@@ -90,7 +90,7 @@ fn verify_notices_whatever_sql_changes() {
         assert_eq!(report.root(), None, "{edit}");
         log.sql("TRUNCATE entries, head; INSERT INTO entries TABLE kept; INSERT INTO head TABLE kept_head");
     }
-    log.assert_sound(5);
+    log.assert_valid(5);
 }
 
 #[test]
@@ -117,7 +117,7 @@ fn a_forged_tail_is_refused_until_repair_sets_it_aside() {
     log.sql("INSERT INTO entries SELECT 2, timestamp, entry_id, entry_hash, agent_did, event_type, action, outcome, trace_id, session_id, line FROM entries WHERE sequence = 1");
     assert_eq!(log.builder().open().unwrap_err().kind(), ErrorKind::Damaged);
     log.builder().repair().unwrap().close().unwrap();
-    log.assert_sound(3);
+    log.assert_valid(3);
     let kept = r"SELECT name FROM set_aside, entries WHERE recorded AND sequence = 1 AND lines = line || '\x0a'::bytea";
     assert_eq!(Some(log.sql(kept).as_str()), everything(&log.auditor())[2].resource());
 }
@@ -184,7 +184,7 @@ fn each_schema_has_its_own_log_and_version() {
     let other = PostgresStore::new(&format!("{}?schema=Odd%20%22name", log.server.url())).unwrap();
     append(&Writer::builder(other, log.secret()).create().unwrap(), [event(0)]);
     assert_eq!(log.sql(r#"SELECT count(*) FROM "Odd ""name".entries"#), "1");
-    log.assert_sound(0);
+    log.assert_valid(0);
 
     let writer = log.writer();
     log.sql("UPDATE head SET schema_version = 2");
@@ -199,6 +199,6 @@ fn the_store_can_be_called_on_a_runtime() {
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     runtime.block_on(async {
         log.add(0..1000);
-        log.assert_sound(1000);
+        log.assert_valid(1000);
     });
 }

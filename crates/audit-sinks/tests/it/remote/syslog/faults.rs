@@ -55,7 +55,7 @@ fn a_break_in_a_backlog_settles_only_what_came_before_it() {
 
 #[test]
 fn an_attached_sink_keeps_its_connection_and_repeats_its_last_batch_after_a_restart() {
-    let (entries, receiver) = (entries(0..4), Receiver::sound());
+    let (entries, receiver) = (entries(0..4), Receiver::working());
     let sink = syslog(receiver.endpoint()).open().unwrap();
     sink.write(&entries[0]).unwrap();
     sink.write_batch(&entries[1..3]).unwrap();

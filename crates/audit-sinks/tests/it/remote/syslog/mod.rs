@@ -32,7 +32,7 @@ fn entry_in_message_of(bytes: usize) -> AuditEntry {
 
 #[test]
 fn each_record_is_one_message_in_json_or_cef() {
-    let (samples, receiver) = (Samples::new(), Receiver::sound());
+    let (samples, receiver) = (Samples::new(), Receiver::working());
     let records = samples.records();
     for cef in [false, true] {
         let delivery = syslog(receiver.endpoint()).cef(cef).open().unwrap().deliver(&records);
@@ -48,7 +48,7 @@ fn each_record_is_one_message_in_json_or_cef() {
 
 #[test]
 fn a_backlog_arrives_whole_and_in_order() {
-    let (entries, receiver) = (entries(0..8000), Receiver::sound());
+    let (entries, receiver) = (entries(0..8000), Receiver::working());
     let sink = syslog(receiver.endpoint()).open().unwrap();
     assert_eq!(sink.deliver(&records(&entries)).settled(), 8000);
     let arrived = receiver.take(8000);
@@ -58,7 +58,7 @@ fn a_backlog_arrives_whole_and_in_order() {
 
 #[test]
 fn a_message_one_byte_too_long_goes_as_a_stub() {
-    let (entries, receiver) = ([8096, 8097].map(entry_in_message_of), Receiver::sound());
+    let (entries, receiver) = ([8096, 8097].map(entry_in_message_of), Receiver::working());
     let delivery = syslog(receiver.endpoint()).open().unwrap().deliver(&records(&entries));
     assert_eq!((delivery.settled(), delivery.shortened()), (2, 1));
     let arrived = receiver.take(2);
@@ -70,7 +70,7 @@ fn a_message_one_byte_too_long_goes_as_a_stub() {
 
 #[test]
 fn a_stub_fits_the_least_limit_whatever_needs_escaping() {
-    let receiver = Receiver::sound();
+    let receiver = Receiver::working();
     for text in ["\u{1}", "\\", "=", "|", "😀"].map(|text| text.repeat(3000)) {
         let event = audit_core::AuditEvent::new(text.as_str(), &text, &text);
         let entry = entry(event.outcome(text.as_str()).trace_id(&text).policy_decision(&text), 1);
@@ -96,7 +96,7 @@ fn a_stub_fits_the_least_limit_whatever_needs_escaping() {
 
 #[test]
 fn a_checkpoint_that_does_not_fit_is_refused_and_the_rest_goes_on() {
-    let (samples, receiver) = (Samples::new(), Receiver::sound());
+    let (samples, receiver) = (Samples::new(), Receiver::working());
     let long = CheckpointRecord::new("log", 1, samples.checkpoint.root(), &"x".repeat(9000));
     for cef in [false, true] {
         let sink = syslog(receiver.endpoint()).cef(cef).open().unwrap();

@@ -34,7 +34,7 @@ struct State {
 }
 
 impl Receiver {
-    pub fn sound() -> Self {
+    pub fn working() -> Self {
         Self::new(&[Conduct::Sound])
     }
 
