@@ -82,6 +82,18 @@ fn zeros_are_put_down_to_a_power_cut_only_past_every_checkpoint() {
 }
 
 #[test]
+fn a_failed_report_names_the_remedy_and_no_root() {
+    let sandbox = with_tail();
+    sandbox.run("report audit --output valid.html").exits(0);
+    assert!(sandbox.read("valid.html").contains("root <code>"));
+    spoil(&sandbox, |lines| lines[5] = lines[5].replace("action-", "other-"));
+    let ran = sandbox.run("report audit --output failed.html").exits(1);
+    assert_eq!(named_in(&ran.stderr), "repair audit");
+    let page = sandbox.read("failed.html");
+    assert!(page.contains("a repair can set it aside") && !page.contains("root <code>"));
+}
+
+#[test]
 fn a_misnamed_segment_is_given_its_right_name() {
     let sandbox = Sandbox::with_log(3);
     let wrong = "audit/entries/00000000000000000050.jsonl";

@@ -41,5 +41,5 @@ pub fn require_signed(verdict: Verification, has_key: bool) -> Verification {
     let message = "this is in the toolkit's format, which no key or checkpoint vouches for; to \
                    check what it can show, leave out --verifier-key and --checkpoint";
     let unsigned = has_key.then(|| Problem::new(ProblemKind::MissingCheckpoint, None, message));
-    verdict.amend(|findings| unsigned.into_iter().for_each(|it| findings.add_problem(it)))
+    verdict.with_problems(unsigned)
 }

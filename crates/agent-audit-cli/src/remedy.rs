@@ -12,7 +12,8 @@ pub fn of_notice(notice: &Notice) -> String {
     after(notice.message(), notice.remedy())
 }
 
-fn after(message: &str, remedy: Option<&Remedy>) -> String {
+/// A message, and then any remedy.
+pub fn after(message: &str, remedy: Option<&Remedy>) -> String {
     remedy.map_or(message.to_owned(), |remedy| format!("{message}. {}", advice(remedy, None)))
 }
 

@@ -71,7 +71,6 @@ pub use audit_store::{
     Problem, ProblemKind, Query, Receipt, Remedy, RemedyKind, Result, Snapshot, Store,
     Verification,
 };
-pub use audit_verify::Findings;
 pub use export::{ExportFormat, Exported, is_export, verify_export};
 pub use governance_events as events;
 pub use log::*;

@@ -57,7 +57,7 @@ impl Verifier {
         };
         if self.secret.is_some() {
             let unused = "the secret was not used: this file has no signatures";
-            checked.verdict = checked.verdict.amend(|findings| findings.add_notice(unused));
+            checked.verdict = checked.verdict.with_notices([unused]);
         }
         Ok(checked)
     }

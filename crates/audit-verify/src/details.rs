@@ -22,6 +22,13 @@ impl Verification {
         if self.is_valid() { Ok(self) } else { Err(Error::from(self.findings)) }
     }
 
+    /// Adds things that an auditor should know, and that are no failure.
+    #[must_use]
+    pub fn with_notices(mut self, notices: impl IntoIterator<Item = impl ToString>) -> Self {
+        notices.into_iter().for_each(|notice| self.findings.add_notice(notice));
+        self
+    }
+
     /// How many entries were read.
     pub fn entries(&self) -> u64 {
         self.findings.entries

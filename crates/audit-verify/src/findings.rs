@@ -67,14 +67,6 @@ impl Findings {
         self.notices.insert(self.ordinary_notices(), notice.to_string());
     }
 
-    /// Names the first of the things that were found in `whole`, and are no part of it.
-    pub fn note_unchecked(&mut self, whole: &str, names: &[String]) {
-        let Some((first, others)) = names.split_first() else { return };
-        let more = Some(others.len()).filter(|count| *count > 0).map(|n| format!(" and {n} more"));
-        let (first, more) = (Printable::excerpt(first), more.unwrap_or_default());
-        self.add_notice(format_args!("not part of {whole}, and not checked: {first}{more}"));
-    }
-
     /// How many problems there are, listed or not.
     pub fn problem_count(&self) -> u64 {
         self.problems.len() as u64 + self.unlisted
@@ -97,10 +89,20 @@ impl Findings {
         }
     }
 
+    /// For a valid verdict, which repeats the root so that an auditor can compare it with theirs.
     pub(crate) fn note_matched(&mut self, kept: &Checkpoint) {
         self.add_notice(format_args!(
-            "the log begins with the {} of the checkpoint that was kept elsewhere; a rewrite or \
-             rollback of later ones would not show",
+            "the log begins with the {} of the checkpoint that was kept elsewhere (root {}); a \
+             rewrite or rollback of later ones would not show",
+            entries(kept.size()),
+            kept.root()
+        ));
+    }
+
+    pub(crate) fn note_matched_despite_damage(&mut self, kept: &Checkpoint) {
+        self.add_notice(format_args!(
+            "apart from what is listed, the log begins with the {} of the checkpoint that was kept \
+             elsewhere",
             entries(kept.size())
         ));
     }
@@ -110,15 +112,24 @@ impl Findings {
     }
 }
 
+/// The notice on things that were found in `whole` and are no part of it, if there are any.
+pub fn unchecked_notice(whole: &str, names: &[String]) -> Option<String> {
+    let (first, others) = names.split_first()?;
+    let more = Some(others.len()).filter(|count| *count > 0).map(|n| format!(" and {n} more"));
+    let (first, more) = (Printable::excerpt(first), more.unwrap_or_default());
+    Some(format!("not part of {whole}, and not checked: {first}{more}"))
+}
+
 impl From<Findings> for Error {
     fn from(findings: Findings) -> Self {
         let summary = match findings.problem_count() {
             1 => "The evidence is invalid".to_owned(),
             count => format!("That is the first of {count} problems"),
         };
-        match findings.problems.into_iter().next() {
+        let error = match findings.problems.into_iter().next() {
             Some(first) => Error::from(first).adding(summary),
             None => Error::new(ErrorKind::Damaged, "the evidence is invalid"),
-        }
+        };
+        findings.remedy.into_iter().fold(error, Error::with_remedy)
     }
 }

@@ -39,7 +39,7 @@ pub use audit_merkle::{Proof, ProofError, UnverifiedCheckpoint, VerifierKey};
 pub use error::{Error, ErrorKind, Result};
 pub use export::file::{Export, is_export};
 pub use export::verify::verify_export;
-pub use findings::{Findings, KeySource};
+pub use findings::{Findings, KeySource, unchecked_notice};
 pub use log::header::{LogHeader, Trust};
 pub use log::lines::{Chunk, Layout, Line, Lines, Place};
 pub use log::source::Log;

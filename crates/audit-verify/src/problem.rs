@@ -206,6 +206,11 @@ impl Problem {
         Self::new(ProblemKind::UnsignedTail, Some(tail.start), message)
     }
 
+    pub(crate) fn past_checkpoint(sequence: u64) -> Self {
+        let message = format!("entry {sequence} is past the checkpoint: nothing vouches for it");
+        Self::new(ProblemKind::UnsignedTail, Some(sequence), message)
+    }
+
     pub(crate) fn repeated(sequence: u64) -> Self {
         let message = format!("entry {sequence} is there more than once");
         Self::new(ProblemKind::Duplicate, Some(sequence), message)

@@ -25,6 +25,7 @@ pub(crate) enum Evidence {
 }
 
 /// What was shown of a file that has no checkpoint, such as the Agent Governance Toolkit's.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Confirmed {
     /// How many of its entries were found to match their hashes and to be in their places.
@@ -51,23 +52,21 @@ impl Verification {
         Self::new(None, findings)
     }
 
-    /// The verdict on a file that has no checkpoint, and so names no key. It is valid only if the
-    /// file was read to its end, and each of its [`Findings::entries`] was `confirmed`.
-    pub fn of_unsigned(confirmed: Option<Confirmed>, mut findings: Findings) -> Self {
-        (findings.key, findings.checkpoint) = (None, None);
+    /// For `audit-toolkit`, which hashes that format itself. The verdict names no key, and is valid
+    /// only if the file was read to its end and each of its entries was `confirmed`.
+    #[doc(hidden)]
+    pub fn of_unsigned(confirmed: Option<Confirmed>, findings: Findings) -> Self {
+        let unchecked = Problem::new(ProblemKind::Unreadable, None, "not every entry was checked");
         match confirmed.filter(|confirmed| confirmed.entries == findings.entries) {
             Some(confirmed) => Self::valid(Evidence::Unsigned(confirmed), findings),
-            None => {
-                let message = "not every entry could be checked";
-                Self::invalid(findings, Problem::new(ProblemKind::Unreadable, None, message))
-            }
+            None => Self::invalid(findings, unchecked),
         }
     }
 
-    /// Adds what a further check found. A problem makes the verdict invalid, and nothing undoes that.
+    /// Adds what a further check found. Any problem makes the verdict invalid, for good.
     #[must_use]
-    pub fn amend(mut self, add: impl FnOnce(&mut Findings)) -> Self {
-        add(&mut self.findings);
+    pub fn with_problems(mut self, problems: impl IntoIterator<Item = Problem>) -> Self {
+        problems.into_iter().for_each(|problem| self.findings.add_problem(problem));
         Self::new(self.evidence, self.findings)
     }
 

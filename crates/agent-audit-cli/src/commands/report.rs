@@ -82,6 +82,7 @@ impl Report {
             return Ok(Status::Fine);
         }
         let first = verdict.problems().first().map(ToString::to_string).unwrap_or_default();
+        let first = crate::remedy::after(&first, verdict.remedy());
         let problems = counted(verdict.problem_count(), "problem", "problems");
         Err(Status::Negative.because(format_args!(
             "verification failed with {problems}, which the page shows. The first: {first}"

@@ -90,7 +90,7 @@ impl AuditLog {
         if let Some(problem) = signed.as_ref().and_then(|signed| signed.as_ref().err()?.problem())
             && verdict.is_valid()
         {
-            verdict = verdict.amend(|findings| findings.add_problem(problem.clone()));
+            verdict = verdict.with_problems([problem.clone()]);
         }
         #[cfg(feature = "metrics")]
         self.0.listeners.metrics.iter().for_each(|to| to.record_chain_valid(verdict.is_valid()));

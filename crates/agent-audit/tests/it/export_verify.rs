@@ -132,7 +132,11 @@ fn each_kind_of_damage_to_a_whole_export_is_told_apart() {
         all.push(all[5].clone());
         rewrite(&mut all[6], "sequence", json!(u64::MAX));
     };
-    assert_eq!(after(&append), [(OutOfOrder, Some(u64::MAX))]);
+    assert_eq!(after(&append), [(UnsignedTail, Some(u64::MAX))]);
+    assert_eq!(
+        after(&|all| rewrite(&mut all[0], "sequence", json!(99))),
+        [(UnsignedTail, Some(99)), (Missing, Some(0))]
+    );
     let same_id = |all: &mut Vec<Value>| {
         let id = all[0]["entry_id"].clone();
         rewrite(&mut all[5], "entry_id", id);
@@ -147,6 +151,9 @@ fn each_kind_of_damage_to_a_filtered_export_is_told_apart() {
     assert_eq!(after(&|e| drop(list(e, "entries").remove(1))), [(Missing, Some(3))]);
     assert_eq!(after(&|e| drop(list(e, "entries").pop())), [(Missing, Some(7))]);
     assert_eq!(after(&|e| drop(list(e, "proofs").remove(1))), [(Inconsistent, Some(3))]);
+    let mut spare = value(&log, &odd());
+    list(&mut spare, "proofs").push(json!(1));
+    assert_eq!(check(&log, spare.to_string()).unwrap().problems()[0].line(), Some(1));
     assert_eq!(after(&|e| list(e, "entries").swap(1, 2)), [(OutOfOrder, Some(3))]);
     assert_eq!(
         after(&|e| drop(e.as_object_mut().unwrap().remove("proofs"))),
@@ -255,6 +262,11 @@ fn a_kept_checkpoint_is_compared_or_there_is_no_verdict() {
     };
     assert!(says(&check(&Query::new(), earlier.clone()), "the log begins with"));
     assert_eq!(findings(&check(&Query::new(), forked(3))), [(Rewritten, None)]);
+    let mut swapped = value(&log, &Query::new());
+    list(&mut swapped, "entries").swap(0, 1);
+    let (swapped, fork) = (saved(swapped.to_string()), forked(6).into());
+    let verdict = verify_export(swapped.path(), key.verifier_key(), Some(&fork), &|_, _| {});
+    assert_eq!(findings(&verdict.unwrap()), [(OutOfOrder, Some(0)), (Rewritten, None)]);
     let filtered = saved(text(&log, &odd()));
     let refusal =
         verify_export(filtered.path(), key.verifier_key(), Some(&earlier.into()), &|_, _| {});

@@ -83,7 +83,9 @@ fn reread(
         }
         None => unreadable += 1,
     })?;
-    if verdict.is_valid() && verdict.root() != Some(tree.root()) {
+    // A valid verdict with no key is on one of the toolkit's files, whose root nobody signed.
+    let signed_root = verdict.verifier_key().and(verdict.root());
+    if verdict.is_valid() && signed_root != Some(tree.root()) {
         let log = reader.location();
         let message = format!("{log} was changed while the report was being made; try again");
         return Err(Error::new(ErrorKind::Damaged, message));

@@ -90,7 +90,10 @@ fn checkpoint(f: &mut String, verdict: &Verification) -> Result {
         true => "<b class=tag>Signed</b>",
         false => "<b class='tag bad'>Invalid signature</b>",
     };
-    claim(f, tag, &found)?;
+    match verdict.is_valid() {
+        true => claim(f, tag, &found)?,
+        false => writeln!(f, "{tag} {}", entries(found.claimed_size()))?,
+    }
     let advice = if verdict.is_valid() { ", to keep for the next audit" } else { "" };
     write!(f, "<details><summary>Its text{advice}</summary><pre>")?;
     for line in found.text().lines().take(MAX_NOTE_LINES) {
@@ -111,6 +114,9 @@ fn limits(f: &mut String, report: &Report) -> Result {
     f.write_str("<div class=limits><h3>What this check can and cannot show</h3><ul>")?;
     for notice in report.verdict.notices() {
         writeln!(f, "<li>{}.", Text(&sentence(notice)))?;
+    }
+    if let Some(remedy) = report.verdict.remedy() {
+        writeln!(f, "<li>{}.", Text(&sentence(&remedy.to_string())))?;
     }
     if report.totals.imported > 0 {
         writeln!(

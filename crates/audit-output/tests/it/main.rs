@@ -5,6 +5,7 @@ use audit_core::{AuditEvent, Draft, Environment};
 use audit_merkle::SigningKey;
 use audit_output::report::report;
 use audit_store::{ErrorKind, MemoryStore, Query, Secret, Writer};
+use audit_verify::{Confirmed, Findings, Verification};
 
 #[test]
 fn a_good_verdict_covers_only_the_entries_that_it_was_about() {
@@ -27,4 +28,10 @@ fn a_good_verdict_covers_only_the_entries_that_it_was_about() {
     assert_eq!((made.matches(), made.listed()), (1, 1));
     assert!(made.to_html().contains(r#"["action","read"]"#));
     assert_eq!(report_on(&other).unwrap_err().kind(), ErrorKind::Damaged);
+
+    let mut findings = Findings::default();
+    findings.entries = 1;
+    let confirmed = Confirmed { entries: 1, root: verdict.root() };
+    let unsigned = Verification::of_unsigned(Some(confirmed), findings);
+    assert!(unsigned.is_valid() && report(&log.reader(), unsigned, &Query::new(), None).is_err());
 }

@@ -120,7 +120,7 @@ pub(super) fn check(store: &PostgresStore, verdict: Verification) -> Result<Veri
 }
 
 fn add(verdict: Verification, sequence: Option<u64>, message: &str) -> Verification {
-    verdict.amend(|it| it.add_problem(Problem::new(ProblemKind::Inconsistent, sequence, message)))
+    verdict.with_problems([Problem::new(ProblemKind::Inconsistent, sequence, message)])
 }
 
 fn has_our_types(statement: &Statement) -> bool {

@@ -5,7 +5,7 @@ mod ids;
 use std::ops::ControlFlow;
 
 use audit_merkle::UnverifiedCheckpoint;
-use audit_verify::{Line, Log, Place, Remedy, RemedyKind, verify_log};
+use audit_verify::{Line, Log, Place, Remedy, RemedyKind, unchecked_notice, verify_log};
 
 pub use ids::SpillingSorter;
 
@@ -34,9 +34,8 @@ impl Reader {
             let in_tail = matches!(remedy, Some(RemedyKind::Repair | RemedyKind::SignCheckpoint));
             let has_changed = in_tail && self.store.extent()?.end() != log.extent.end();
             if !has_changed || retries.next().is_none() {
-                return self.store.check_copies(
-                    verdict.amend(|it| it.note_unchecked("the log", log.extent.strays())),
-                );
+                let strays = unchecked_notice("the log", log.extent.strays());
+                return self.store.check_copies(verdict.with_notices(strays));
             }
         }
     }

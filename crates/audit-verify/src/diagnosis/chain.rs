@@ -145,6 +145,12 @@ impl<'a, S: IdSorter> ChainDiagnosis<'a, S> {
         id.map_or(Ok(()), |id| self.ids.add(id))
     }
 
+    /// Takes a line that has no place among the entries.
+    pub fn push_stray(&mut self, problem: Problem, at: Location) {
+        self.findings.entries += 1;
+        self.fail(problem, Some(at));
+    }
+
     /// Lists what only the end shows, unless the input `broke_off`. Also says whether all the
     /// damage lies past the checkpoints.
     pub fn finish(
@@ -152,6 +158,14 @@ impl<'a, S: IdSorter> ChainDiagnosis<'a, S> {
         broke_off: bool,
         part_name: impl Fn(u64) -> String,
     ) -> Result<(Findings, bool)> {
+        // Two signed roots for one size show a fork, even if the entries reach neither.
+        if let [(signed, _), (kept, _)] = self.ahead[..]
+            && signed.size() == kept.size()
+            && signed.root() != kept.root()
+        {
+            self.ahead.pop();
+            self.fail(Problem::rewritten(kept.size()), None);
+        }
         if self.is_too_disordered() {
             self.findings.add_notice("the entries are in too much disorder to read them all");
         } else if !broke_off {
@@ -206,7 +220,7 @@ impl<'a, S: IdSorter> ChainDiagnosis<'a, S> {
             let (size, matches) = (checkpoint.size(), tree.root() == checkpoint.root());
             self.is_intact_where_covered = matches && !self.has_damage && self.ahead.is_empty();
             match (matches, was_kept, self.has_damage) {
-                (true, true, _) => self.findings.note_matched(checkpoint),
+                (true, true, _) => self.findings.note_matched_despite_damage(checkpoint),
                 (true, false, false) => {}
                 (true, false, true) => self.findings.add_notice(format_args!(
                     "apart from what is listed, the first {} are as they were signed",

@@ -69,6 +69,11 @@ fn list_whole<E: Export + ?Sized>(
     let mut chain = ChainDiagnosis::<E::Sorter>::new(std::mem::take(findings), signed, kept, None);
     let end = loop {
         match entries.next(Some(chain.expected()), |it| (Leaf::of_json(it.text), it.line)) {
+            Ok(Some((Ok((_, Some(entry))), line)))
+                if signed.is_some_and(|it| entry.sequence() >= it.size()) =>
+            {
+                chain.push_stray(Problem::past_checkpoint(entry.sequence()), (0, Some(line)));
+            }
             Ok(Some((leaf, line))) => {
                 chain.push(leaf.as_ref().map(|it| &it.0), false, (0, Some(line)))?
             }

@@ -44,6 +44,9 @@ pub(super) fn list<E: Export + ?Sized>(
     diagnosis.take_proof()?;
     while entries.next(None, |element| diagnosis.entry(element))?.transpose()?.is_some() {}
     diagnosis.pass_proofs_before(u64::MAX)?;
+    while let Some((line, _)) = diagnosis.take_proof()? {
+        diagnosis.fail(Problem::inconsistent("a proof is unreadable or has no entry"), line);
+    }
 
     let Filtered { findings, awaited, prefix, ids, .. } = diagnosis;
     for (sequence, line) in awaited {
@@ -58,7 +61,7 @@ pub(super) fn list<E: Export + ?Sized>(
     if let Some((kept, signed)) = kept.zip(signed) {
         let roots = [(signed.size(), signed.root()), (prefix.size(), prefix.root())];
         match roots.into_iter().find(|(size, _)| *size == kept.size()) {
-            Some((_, root)) if root == kept.root() => findings.note_matched(kept),
+            Some((_, root)) if root == kept.root() => findings.note_matched_despite_damage(kept),
             Some((size, _)) => findings.add_problem(Problem::rewritten(size)),
             None => findings.add_notice(NOT_COMPARED),
         }
@@ -102,10 +105,9 @@ impl<R: Read, S: IdSorter> Filtered<'_, R, S> {
             Problem::new(kind, Some(sequence), format_args!("entry {sequence} {what}"))
         };
         let misplaced = match self.last {
-            _ if self.signed.is_some_and(|signed| sequence >= signed.size()) => Some(about(
-                ProblemKind::UnsignedTail,
-                "is past the checkpoint: nothing vouches for it",
-            )),
+            _ if self.signed.is_some_and(|signed| sequence >= signed.size()) => {
+                Some(Problem::past_checkpoint(sequence))
+            }
             Some((last, _)) if sequence == last => Some(Problem::repeated(sequence)),
             Some((last, _)) if sequence < last => Some(Problem::misplaced(sequence, next)),
             _ => None,

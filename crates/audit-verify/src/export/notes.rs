@@ -5,7 +5,7 @@ use audit_merkle::{UnverifiedCheckpoint, VerifierKey};
 
 use super::check::ValidExport;
 use super::header::Header;
-use crate::{Findings, KeySource};
+use crate::{Findings, KeySource, unchecked_notice};
 
 pub(crate) fn on_header(
     header: &Header,
@@ -16,7 +16,9 @@ pub(crate) fn on_header(
     findings.key = Some((key.clone(), KeySource::Pinned));
     findings.checkpoint = header.get("checkpoint").and_then(JsonView::as_str).map(Into::into);
     findings.add_notice("the key was pinned: it was given, and not taken from the export");
-    findings.note_unchecked("an export", &header.unknown);
+    unchecked_notice("an export", &header.unknown)
+        .into_iter()
+        .for_each(|it| findings.add_notice(it));
     findings.note_unless_kept(kept);
     findings
 }

@@ -25,28 +25,21 @@ fn assert_invalid(verdict: &Verification) {
 
 #[test]
 fn a_notice_leaves_a_verdict_valid() {
-    let verdict =
-        valid().amend(|findings| findings.add_notice("by the way")).into_result().unwrap();
+    let verdict = valid().with_notices(["by the way"]).with_problems([]).into_result().unwrap();
     assert_eq!(verdict.root(), Some(checkpoint(&chain(2)).root()));
     assert_eq!(verdict.notices().last().unwrap(), "by the way");
-    assert!(valid().amend(|findings| findings.count_unlisted(0)).is_valid());
 }
 
 #[test]
-fn a_problem_makes_a_verdict_invalid_for_good_whether_it_is_listed_or_counted() {
-    let listed = valid().amend(|findings| findings.add_problem(problem(ProblemKind::Edited)));
-    for verdict in [listed, valid().amend(|findings| findings.count_unlisted(1))] {
-        assert_eq!(verdict.problem_count(), 1);
-        assert_invalid(&verdict);
-        assert_invalid(&verdict.amend(|findings| *findings = Findings::default()));
-    }
+fn a_problem_makes_a_verdict_invalid_for_good() {
+    let verdict = valid().with_problems([problem(ProblemKind::Edited)]);
+    assert_eq!(verdict.problem_count(), 1);
+    assert_invalid(&verdict.with_problems([]));
 }
 
 #[test]
 fn problems_past_the_first_hundred_are_counted() {
-    let verdict = valid().amend(|findings| {
-        (0..103).for_each(|_| findings.add_problem(problem(ProblemKind::Edited)));
-    });
+    let verdict = valid().with_problems(vec![problem(ProblemKind::Edited); 103]);
     assert_eq!((verdict.problems().len(), verdict.problem_count()), (100, 103));
 }
 
@@ -71,8 +64,7 @@ fn only_damage_turns_from_an_error_into_a_verdict() {
 #[test]
 fn an_unsigned_file_is_valid_only_if_each_entry_was_confirmed() {
     let (mut findings, root) = (Findings::default(), Some(Hash::of(b"root")));
-    // These name a key and a checkpoint, which the verdict must not.
-    _ = valid().amend(|of_a_log| findings.clone_from(of_a_log));
+    findings.entries = 2;
     let verdict = |entries: Option<u64>, findings: &Findings| {
         let confirmed = entries.map(|entries| Confirmed { entries, root });
         Verification::of_unsigned(confirmed, findings.clone())
@@ -83,6 +75,9 @@ fn an_unsigned_file_is_valid_only_if_each_entry_was_confirmed() {
     for entries in [None, Some(1), Some(3)] {
         assert_invalid(&verdict(entries, &findings));
     }
+    let mut counted = findings.clone();
+    counted.count_unlisted(1);
+    assert_invalid(&verdict(Some(2), &counted));
     findings.add_problem(problem(ProblemKind::Edited));
     assert_invalid(&verdict(Some(2), &findings));
 }

@@ -26,6 +26,7 @@ fn check(damage: impl FnOnce(&Folder), expected: &[Expected]) {
         let found = found.map(|p| (p.kind(), p.sequence(), p.file().map(str::to_owned), p.line()));
         assert_eq!(Vec::from_iter(found), expected, "{report:?}");
         assert_eq!(report.root(), None);
+        assert!(report.into_result().unwrap_err().remedy().is_some());
     }
     log.refuses_to_open();
     log.refuses(|| log.builder().repair());
