@@ -193,7 +193,7 @@ fn the_arguments_are_found_past_a_fault() {
     let whole = String::from_utf8(with_arguments(br#"{"command":"ls"}"#)).expect("UTF-8");
     for fault in [r#""n":x"y","#, r#""n":1"x","#, "\u{c}"] {
         let payload = whole.replacen('{', &format!("{{{fault}"), 1);
-        assert_eq!(sandbox.hooked(payload.into_bytes(), 0)["data"]["arguments"]["command"], "ls");
+        assert_eq!(sandbox.hooked(payload.into_bytes(), 1)["data"]["arguments"]["command"], "ls");
     }
 }
 

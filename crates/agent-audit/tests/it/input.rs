@@ -116,7 +116,7 @@ fn names_what_it_cannot_decode() {
 fn a_bad_event_costs_only_itself() {
     check("{}<a>\n7\n<b>", &["1 ! event_type: it is required", "1 a", "2 ! …object", "3 b"]);
     check("<cut\n<a>", &["1 ! …ends inside a string (line 1, column 52)", "2 a"]);
-    check("<cut\\\n<a>", &["1 ! …ends inside a string…", "2 a"]);
+    check("<cut\\\n<a>", &["1 ! …ends inside a string (line 1, column 53)", "2 a"]);
     check("{\"k\":tr\0\0\0\n<a>", &["1 ! binary data…", "2 a"]);
     check("<cut|,\n\u{feff}<a>", &["1 ! …expected a member name", "2 a"]);
     check("{\"data\":\n<a>\n<b>", &["1 ! …expected a comma or }", "2 a", "3 b"]);

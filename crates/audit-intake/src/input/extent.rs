@@ -259,12 +259,13 @@ impl Extent {
         let seen = &text[..text.len().min(self.scanned + 1)];
         let fault = parse(&String::from_utf8_lossy(seen)).err();
         let (kind, offset) = match fault.as_ref().map(|fault| (fault.kind(), fault.offset())) {
-            Some((JsonErrorKind::Syntax(what), at)) => {
+            Some((JsonErrorKind::Syntax(what @ "expected a value"), at)) => {
                 // A word that a torn write cut short is named by the zeros after it.
                 let word = text.iter().skip(at).take_while(|byte| byte.is_ascii_alphabetic());
                 let end = Some(at + word.count()).filter(|end| text.get(*end) == Some(&0));
                 (InputErrorKind::Syntax(what), end.unwrap_or(at))
             }
+            Some((JsonErrorKind::Syntax(what), at)) => (InputErrorKind::Syntax(what), at),
             Some((JsonErrorKind::Incomplete, at)) => (InputErrorKind::Incomplete, at),
             _ if kind == InputErrorKind::Incomplete => (kind, text.len()),
             _ => (kind, self.starts.last().copied().unwrap_or_default()),
