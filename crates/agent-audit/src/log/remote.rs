@@ -31,6 +31,11 @@ impl AuditLog {
 }
 
 impl RemoteBatch<'_> {
+    /// Makes room for this many more events.
+    pub fn reserve(&mut self, events: usize) {
+        self.drafts.reserve_exact(events);
+    }
+
     /// Adds the event whose JSON is `text`, if it is valid and `authorise` accepts its `agent_did`
     /// as it was sent. Returns what had to change, which is for the client and makes no notice.
     pub fn push<E: From<EventError>>(
@@ -58,7 +63,7 @@ impl RemoteBatch<'_> {
         if self.drafts.is_empty() {
             return Ok(Vec::new());
         }
-        self.log.submit(self.drafts.into_iter().map(Ok)).await
+        self.log.writer()?.submit(self.drafts).await.inspect(|outcomes| self.log.count(outcomes))
     }
 }
 

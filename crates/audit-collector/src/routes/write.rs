@@ -45,6 +45,7 @@ struct Results {
 pub async fn log(service: Context, token: Caller, upload: Extension<Upload>) -> Answer {
     let body = upload.read(&service, BODY_BYTES).await?;
     let mut batch = service.log.remote_batch(token.name());
+    batch.reserve(1);
     let checked = body.text().and_then(|it| compute(it.len(), || push(&mut batch, &it, &token)));
     let _memory = body.into_permit();
     match commit(&service, batch, vec![checked]).await?.pop().ok_or_else(no_answer)? {
@@ -60,6 +61,7 @@ pub async fn batch(service: Context, token: Caller, upload: Extension<Upload>) -
         let text = body.text()?;
         let items = compute(text.len(), || batch::items(&text))?;
         let events = service.pools.batched_events.take(items.len()).await?;
+        batch.reserve(items.len());
         let checked = items.iter().map(|item| push(&mut batch, item, &token)).enumerate();
         (compute(text.len(), || checked.map(unless_malformed).collect::<Result<_, _>>())?, events)
     };
