@@ -158,6 +158,7 @@ impl AuditLog {
     }
 
     /// Like `append`, without blocking.
+    #[cfg(feature = "tokio")]
     async fn submit(&self, checked: impl Iterator<Item = Result<Draft>>) -> Result<Outcomes> {
         let (writer, (drafts, checks)) = (self.writer()?, split(checked));
         Ok(merge(checks, writer.submit(drafts).await?)).inspect(|outcomes| self.count(outcomes))
