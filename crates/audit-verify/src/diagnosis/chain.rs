@@ -134,9 +134,7 @@ impl<'a, S: IdSorter> ChainDiagnosis<'a, S> {
         self.last_hash = Some(leaf.hash);
         self.grow(Some(leaf.hash));
         if self.covered.is_some_and(|covered| sequence >= covered) {
-            let is_signed =
-                |key: &EntryKey| leaf.signature.is_some_and(|mac| key.verify(leaf.hash, mac));
-            match self.entry_key.map(is_signed) {
+            match self.entry_key.map(|key| leaf.is_signed_by(key)) {
                 Some(true) => {}
                 Some(false) => self.fail(Problem::forged(sequence), Some(at)),
                 None => _ = self.first_unvouched.get_or_insert(at),

@@ -69,9 +69,10 @@ impl<'a> Chain<'a> {
             && self.expected.is_empty()
             && self.vouched == position
         {
-            let is_signed = leaf.signature.is_some_and(|mac| key.verify(leaf.hash, mac));
-            self.vouched =
-                is_signed.then_some(position + 1).ok_or_else(|| Problem::forged(position))?;
+            if !leaf.is_signed_by(key) {
+                return Err(Problem::forged(position));
+            }
+            self.vouched = position + 1;
         }
         if let Body::Newer { version } = leaf.body {
             self.newer_format = Some(version);

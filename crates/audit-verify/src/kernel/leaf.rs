@@ -1,12 +1,13 @@
 //! An entry whose bytes were hashed (the format's "An entry").
 
 use audit_core::{AuditEntry, EntryError, EntryId, Hash, StoredLine};
+use audit_merkle::EntryKey;
 
 /// What the chain needs of an entry. The only way to make one is to hash the entry's bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Leaf {
     pub(crate) hash: Hash,
-    pub(crate) signature: Option<Hash>,
+    signature: Option<Hash>,
     pub(crate) body: Body,
 }
 
@@ -45,6 +46,10 @@ impl Leaf {
     /// The entry's hash.
     pub fn hash(&self) -> Hash {
         self.hash
+    }
+
+    pub(crate) fn is_signed_by(&self, key: &EntryKey) -> bool {
+        self.signature.is_some_and(|signature| key.verify(self.hash, signature))
     }
 
     fn known(entry: &AuditEntry, signature: Option<Hash>) -> Self {
