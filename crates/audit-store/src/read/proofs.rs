@@ -18,16 +18,23 @@ impl Snapshot {
         if sequence >= size {
             return Ok(None);
         }
-        let (_, path) = self.with_rescan(|snapshot| {
+        let proof = self.with_rescan(|snapshot| {
             let leaf = Node { level: 0, index: sequence };
             let found = snapshot.node(leaf).and_then(|leaf| {
                 Ok((leaf, tree::prove_inclusion(sequence, size, |node| snapshot.node(node))?))
             });
-            let root = snapshot.checkpoint.root();
-            Ok(settled(found)?.filter(|(leaf, path)| AuditChain::verify_proof(*leaf, path, root)))
+            let Some((leaf, path)) = settled(found)? else { return Ok(None) };
+            let checkpoint = &snapshot.checkpoint;
+            Ok(match InclusionProof::new(entry.clone(), path.clone(), checkpoint.clone()) {
+                Ok(proof) => Some(Ok(proof)),
+                // If the log's own leaf fits the path, the entry is at fault, and not the index.
+                Err(error) => {
+                    AuditChain::verify_proof(leaf, &path, checkpoint.root()).then_some(Err(error))
+                }
+            })
         })?;
         let foreign = |_| Error::new(ErrorKind::InvalidInput, "that entry is not from this log");
-        InclusionProof::new(entry, path, self.checkpoint.clone()).map(Some).map_err(foreign)
+        proof.map(Some).map_err(foreign)
     }
 
     /// Proves that the log has only grown since `old`. It is an error of the kind
